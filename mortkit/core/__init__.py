@@ -1,0 +1,1 @@
+"""What every topic shares: column checks, errors, hazard laws, results and plot style."""

@@ -1,0 +1,124 @@
+"""Calendar dates as numpy days, which reach the year 9999 that pandas' timestamps do not."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError, listing
+
+Days = NDArray[np.datetime64]
+DateLike = str | datetime.date | np.datetime64
+
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]\d\d?:.*)?")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[ T]\d\d?:.*)?")
+# The end of time reads the same in either order, so it is no evidence about the other dates.
+_FOR_EVER = re.compile(r"(?:31\D12|12\D31)\D([2-9]\d99)")
+
+
+def to_days(columns: Sequence[pd.Series], dayfirst: bool | None = None) -> list[Days]:
+    """Columns of dates as arrays of days, with NaT for blanks and the time of day dropped.
+
+    Text with the year last is read in the order `dayfirst` gives, or else in the only order
+    that suits all the columns.
+    """
+    coded = {i: pd.factorize(dates) for i, dates in enumerate(columns) if dates.dtype.kind != "M"}
+    if dayfirst is None:
+        dayfirst = _only_possible_order([(columns[i].name, seen) for i, (_, seen) in coded.items()])
+    return [
+        _read_distinct(dates, coded[i][0], coded[i][1], dayfirst)
+        if i in coded
+        else _from_timestamps(dates)
+        for i, dates in enumerate(columns)
+    ]
+
+
+def to_day(value: DateLike, argument: str, dayfirst: bool | None = None) -> np.datetime64:
+    """One date, given as an argument."""
+    order = _only_possible_order([(argument, [value])]) if dayfirst is None else dayfirst
+    day = None if pd.isna(value) else _read(value, order)
+    if day is None or np.isnat(day):
+        raise DataError(f'{argument}={value!r} is not a date. Write it like "2020-12-31".')
+    return day
+
+
+def calendar_years(days: Days) -> Floats:
+    """The start of each day as a decimal year, so that each calendar year counts exactly 1."""
+    year = days.astype("datetime64[Y]")
+    first, next_first = year.astype("datetime64[D]"), (year + 1).astype("datetime64[D]")
+    return 1970 + year.astype(np.int64) + (days - first) / (next_first - first)
+
+
+def _from_timestamps(dates: pd.Series) -> Days:
+    local = dates if dates.dt.tz is None else dates.dt.tz_localize(None)
+    return local.to_numpy().astype("datetime64[D]")
+
+
+def _only_possible_order(named: Sequence[tuple[object, Sequence[object]]]) -> bool:
+    found = [
+        (name, text, int(match[1]), int(match[2]))
+        for name, values in named
+        for text in values
+        if isinstance(text, str)
+        and (match := _YEAR_LAST.fullmatch(text.strip()))
+        and not _FOR_EVER.match(text.strip())
+    ]
+    day_first = [(name, text) for name, text, first, _ in found if first > 12]
+    month_first = [(name, text) for name, text, _, second in found if second > 12]
+    either = [(name, text) for name, text, first, second in found if first != second]
+    if day_first and month_first:
+        (name, text), (other_name, other) = day_first[0], month_first[0]
+        raise DataError(
+            f"{text!r} in {name!r} has the day first, but {other!r} in {other_name!r} has the "
+            "month first. Write all the dates in one order."
+        )
+    if either and not day_first and not month_first:
+        name, text = either[0]
+        raise DataError(
+            f"{text!r} in {name!r} could have the day or the month first. "
+            "Say which with dayfirst=True or dayfirst=False, or write the year first."
+        )
+    return bool(day_first)
+
+
+def _read_distinct(
+    dates: pd.Series, codes: NDArray[np.intp], distinct: Sequence[object], dayfirst: bool
+) -> Days:
+    days = [_read(value, dayfirst) for value in distinct]
+    unreadable = [code for code, day in enumerate(days) if day is None]
+    if unreadable:
+        rows = np.isin(codes, unreadable)
+        raise DataError(
+            f"Column {dates.name!r} holds {listing(dates[rows].unique(), 3)}, not a date, at "
+            f'index {listing(dates.index[rows])}. Write dates like "2020-12-31", or convert '
+            "the column with pd.to_datetime."
+        )
+    return np.array([*days, "NaT"], dtype="datetime64[D]")[codes]  # a blank has code -1
+
+
+def _read(value: object, dayfirst: bool) -> np.datetime64 | None:
+    if isinstance(value, datetime.date):
+        return np.datetime64(datetime.date(value.year, value.month, value.day))
+    if isinstance(value, np.datetime64):
+        return value.astype("datetime64[D]")
+    if not isinstance(value, str):
+        return None
+    text = value.strip()
+    if not text:
+        return np.datetime64("NaT", "D")
+    if match := _FOR_EVER.match(text):
+        year, month, day = match[1], "12", "31"
+    elif match := _YEAR_FIRST.fullmatch(text):
+        year, month, day = match.groups()
+    elif match := _YEAR_LAST.fullmatch(text):
+        day, month, year = match.groups() if dayfirst else (match[2], match[1], match[3])
+    else:
+        return None
+    try:
+        return np.datetime64(datetime.date(int(year), int(month), int(day)))
+    except ValueError:
+        return None

@@ -1,0 +1,98 @@
+"""The look of every figure: colours that colour-blind readers can tell apart, and large type."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+# Okabe and Ito's palette.
+BLUE = "#0072B2"
+RED = "#D55E00"
+GREEN = "#009E73"
+ORANGE = "#E69F00"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+GREY = "#8C8C8C"
+BLACK = "#1A1A1A"
+PALETTE = (BLUE, RED, GREEN, ORANGE, PINK, SKY)
+
+STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.labelsize": 12,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 13,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 100,
+    "figure.facecolor": "white",
+    "figure.figsize": (8, 4.2),
+    "font.size": 12,
+    "grid.color": "#E8E8E8",
+    "legend.fontsize": 11,
+    "legend.frameon": False,
+    "lines.linewidth": 2,
+    "xtick.labelsize": 11,
+    "ytick.labelsize": 11,
+}
+
+
+def use_style() -> None:
+    """Give your own matplotlib figures the look of mortkit's.
+
+    Colours "C0" to "C5" become blue, red, green, orange, pink and sky blue.
+    """
+    mpl.rcParams.update(STYLE)
+
+
+def axes_or_new(ax: Axes | None, height: float = 4.2) -> Axes:
+    """The caller's axes, or styled new ones. The caller's own settings are left alone."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    with mpl.rc_context(STYLE):
+        _, new = plt.subplots(figsize=(8, height))
+    new.tick_params(labelsize=STYLE["xtick.labelsize"])
+    new.grid(color=STYLE["grid.color"])
+    return new
+
+
+def literal(text: object) -> str:
+    """A user's text, safe from matplotlib, which typesets $...$ and hides labels like _this."""
+    safe = str(text).replace("$", r"\$")
+    return f" {safe}" if safe.startswith("_") else safe
+
+
+def add_title(ax: Axes, text: str) -> None:
+    """Title the axes, in the house style."""
+    ax.set_title(literal(text), loc="left", fontsize=STYLE["axes.titlesize"])
+
+
+def add_legend(ax: Axes, **placement: Any) -> None:
+    """Add a legend, if anything on the axes has a label."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize=STYLE["legend.fontsize"], **placement)
+
+
+def log_scale(ax: Axes) -> None:
+    """A logarithmic y axis labelled 0.01, 0.1: plain text is safe to draw on any thread."""
+    ax.set_yscale("log", nonpositive="clip")
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+
+
+def add_key(figure: Figure, entries: Mapping[str, dict[str, Any]], columns: int = 5) -> None:
+    """A legend above the axes, for lines that are yet to be drawn: each label and its look."""
+    handles = [Line2D([], [], **look) for look in entries.values()]
+    labels = [literal(label) for label in entries]
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1.3)

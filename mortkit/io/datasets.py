@@ -1,0 +1,92 @@
+"""The real data that the lessons use. data/README.md gives their columns, sources and terms."""
+
+from dataclasses import asdict, dataclass
+
+import pandas as pd
+
+from mortkit.core.errors import listing
+from mortkit.core.files import bundled_course
+
+
+@dataclass(frozen=True)
+class _DataSet:
+    shape: str
+    clock: str
+    description: str
+    source: str
+    simulated: bool = False
+
+
+_DATA_SETS = {
+    "drug6mp": _DataSet(
+        "lives",
+        "weeks in remission",
+        "42 children with leukaemia, given 6-MP or a placebo",
+        "Freireich and others (1963)",
+    ),
+    "channing": _DataSet(
+        "lives",
+        "age in months",
+        "462 residents of a retirement centre, with delayed entry",
+        "Hyde (1977)",
+    ),
+    "flchain": _DataSet(
+        "lives",
+        "age in years",
+        "7,874 residents of Olmsted County, Minnesota, aged 50 and over",
+        "Dispenzieri and others (2012)",
+    ),
+    "bcdeter": _DataSet(
+        "interval-censored lives",
+        "months from treatment",
+        "95 breast cancer patients, checked at visits for cosmetic deterioration",
+        "Beadle and others (1984)",
+    ),
+    "thoro": _DataSet(
+        "policies",
+        "dates",
+        "2,470 Danish patients given an X-ray contrast medium, followed to 1992",
+        "Andersson and others (1994)",
+    ),
+    "M.dk": _DataSet(
+        "experience",
+        "age last birthday",
+        "Deaths and exposure in Denmark, 1974 to 2012; age 99 means 99 and over",
+        "Statistics Denmark",
+    ),
+    "N.dk": _DataSet(
+        "census",
+        "age last birthday",
+        "Population of Denmark on 1 January, 1971 to 2013; age 99 means 99 and over",
+        "Statistics Denmark",
+    ),
+}
+
+
+def load(name: str) -> pd.DataFrame:
+    """A fresh copy of a bundled data set.
+
+    Examples
+    --------
+    >>> load("channing").head(2)
+       id     sex  entry  exit  event
+    0   1  female   1042  1172      1
+    1   2  female    921  1040      1
+    """
+    if name not in _DATA_SETS:
+        raise ValueError(f"There is no data set {name!r}. Use one of {listing(_DATA_SETS, 50)}.")
+    dates = ["birth", "entry", "exit"] if _DATA_SETS[name].shape == "policies" else []
+    path = bundled_course() / "data" / f"{name}.csv"
+    return pd.read_csv(path, parse_dates=dates, float_precision="round_trip")
+
+
+def catalogue() -> pd.DataFrame:
+    """The bundled data sets: each one's shape, clock, description and source.
+
+    Examples
+    --------
+    >>> catalogue().loc["channing", "clock"]
+    'age in months'
+    """
+    rows = {name: asdict(data_set) for name, data_set in _DATA_SETS.items()}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
