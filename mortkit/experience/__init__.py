@@ -1,0 +1,1 @@
+"""Exposure from dates and from censuses, and crude rates (lesson 03)."""

@@ -1,0 +1,144 @@
+"""What Kaplan-Meier and Nelson-Aalen share: a step function over the risk sets."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.core.confidence import tail_probability
+from mortkit.core.errors import require_option
+from mortkit.core.result import Grouped, Result, group_label
+from mortkit.survival.lives import Lives
+from mortkit.survival.prepare import ROUNDING_ERROR
+from mortkit.survival.variance import INTERVALS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Curve(Result):
+    """An estimate that steps at each death time."""
+
+    method: ClassVar[str]
+    quantity: ClassVar[str]
+    initial_value: ClassVar[float]
+
+    _lives: Lives
+    interval: str
+    level: float = 0.95
+    robust: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_option("interval", self.interval, INTERVALS)
+        tail_probability(self.level)
+
+    @abstractmethod
+    def _estimate(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The estimate, its standard error and its limits, at each death time."""
+
+    @property
+    def start(self) -> float:
+        """The age to which survival is taken as given: `start=`, or the first entry if later."""
+        return self._lives.start
+
+    @property
+    def end(self) -> float:
+        """The last age at which anybody is seen."""
+        return self._lives.end
+
+    @property
+    def title(self) -> str:
+        given = f", given survival to {self.start:g}" if self.start else ""
+        return f"{self.method} estimate{given}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each death time."""
+        risk = self._lives.risk_sets
+        values = dict(zip(self._columns, self._estimate(), strict=True))
+        counts = {"at_risk": self._counts(risk.at_risk), "deaths": self._counts(risk.deaths)}
+        return pd.DataFrame(counts | values, index=pd.Index(risk.time.copy(), name="time"))
+
+    def at(self, times: ArrayLike) -> pd.DataFrame:
+        """The estimate at any times. It is NaN where the data say nothing.
+
+        That is before `start`, and after `end` unless survival has already reached 0.
+        """
+        times = np.atleast_1d(np.asarray(times, dtype=float))
+        early, late = times * (1 - ROUNDING_ERROR), times * (1 + ROUNDING_ERROR)
+        step = np.searchsorted(self._lives.risk_sets.time, late, side="right")
+        known = (late >= self.start) & (early <= self._known_until)
+        values = {
+            name: np.where(known, values[step], np.nan)
+            for name, values in zip(self._columns, self._from_start(), strict=True)
+        }
+        at_risk = {"at_risk": self._counts(self._lives.at_risk(early))}
+        return pd.DataFrame(at_risk | values, index=pd.Index(times, name="time"))
+
+    def steps(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Times from `start` to `end`, and the estimate and its limits from each time on."""
+        estimate, _, lower, upper = (np.append(v, v[-1]) for v in self._from_start())
+        times = np.concatenate([[self.start], self._lives.risk_sets.time, [self.end]])
+        return times, estimate, lower, upper
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        band: bool = True,
+        at_risk: bool | None = None,
+    ) -> "Axes":
+        """Draw the curve and its pointwise band.
+
+        The numbers at risk go underneath if `at_risk` is true; by default, on new axes only.
+        """
+        from mortkit.survival.plots import plot_curves
+
+        return plot_curves([(label, self)], ax, band=band, at_risk=at_risk)
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return self.quantity, "se", "lower", "upper"
+
+    @property
+    def _known_until(self) -> float:
+        return self.end
+
+    def _from_start(self) -> list[Floats]:
+        initial = (self.initial_value, 0.0, self.initial_value, self.initial_value)
+        return [np.append(*pair) for pair in zip(initial, self._estimate(), strict=True)]
+
+    def _counts(self, totals: Floats) -> np.ndarray:
+        return totals.astype(np.int64) if (self._lives.weight % 1 == 0).all() else totals.copy()
+
+    def _sizes(self) -> dict[str, float]:
+        weight = self._lives.weight
+        lives, deaths = self._counts(np.array([weight.sum(), weight[self._lives.died].sum()]))
+        return {"lives": lives, "deaths": deaths, "start": self.start, "end": self.end}
+
+
+C = TypeVar("C", bound=Curve)
+
+
+class Curves(Grouped[C]):
+    """One curve for each group."""
+
+    def at(self, times: ArrayLike) -> pd.DataFrame:
+        """Each group's estimate at any times."""
+        return self._stack(lambda curve: curve.at(times))
+
+    def plot(
+        self, ax: "Axes | None" = None, *, band: bool = True, at_risk: bool | None = None
+    ) -> "Axes":
+        """Draw the curves together, with a row of numbers at risk for each."""
+        from mortkit.survival.plots import plot_curves
+
+        curves = [(group_label(group), curve) for group, curve in self.items()]
+        return plot_curves(curves, ax, band=band, at_risk=at_risk)

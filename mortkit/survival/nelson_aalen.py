@@ -1,0 +1,73 @@
+"""The Nelson-Aalen estimator of the cumulative hazard."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Floats
+from mortkit.core.columns import By
+from mortkit.core.confidence import positive_interval
+from mortkit.survival.curve import Curve, Curves
+from mortkit.survival.prepare import prepare
+from mortkit.survival.variance import robust_variance, weight_notes
+
+
+def nelson_aalen(
+    lives: pd.DataFrame,
+    start: float | None = None,
+    interval: str = "log",
+    *,
+    by: By = None,
+    weights: str | None = None,
+    robust: bool = False,
+    level: float = 0.95,
+    entry: str | None = "entry",
+    exit: str = "exit",
+    event: str = "event",
+    death: object = None,
+) -> "NelsonAalen | Curves[NelsonAalen]":
+    """Estimate the cumulative hazard from right-censored lives (lesson 02).
+
+        Ĥ(t) = Σ d/n,        Var Ĥ(t) = Σ d/n².
+
+    The "plain" interval is Ĥ ± z·se and the "log" interval Ĥ·exp(±z·se/Ĥ). As ln H is
+    ln(−ln S), "log-log" is another name for the second. The other arguments are those of
+    `kaplan_meier`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> treated = mk.datasets.load("drug6mp").query("treatment == '6-MP'")
+    >>> mk.nelson_aalen(treated).table.tail(1).round(4)
+          at_risk  deaths  cumulative_hazard      se  lower   upper
+    time
+    23.0        6       1             0.7521  0.2795  0.363  1.5582
+    """
+    data = prepare(
+        lives, start=start, by=by, weights=weights, entry=entry, exit=exit, event=event, death=death
+    )
+    data = replace(data, notes=data.notes + weight_notes(list(data.groups.values()), robust))
+    return data.fit(lambda group, notes: NelsonAalen(group, interval, level, robust, notes), Curves)
+
+
+class NelsonAalen(Curve):
+    """A cumulative hazard. `.table` has at_risk, deaths, cumulative_hazard, se, lower and upper."""
+
+    method = "Nelson-Aalen"
+    quantity = "cumulative_hazard"
+    initial_value = 0.0
+
+    def _estimate(self) -> tuple[Floats, Floats, Floats, Floats]:
+        risk = self._lives.risk_sets
+        cumulative_hazard = np.cumsum(risk.deaths / risk.at_risk)
+        if self.robust:
+            se = np.sqrt(robust_variance(self._lives, 1 / risk.at_risk))
+        else:
+            se = np.sqrt(np.cumsum(risk.deaths / risk.at_risk**2))
+        limits = positive_interval(cumulative_hazard, se, self.level, log=self.interval != "plain")
+        return cumulative_hazard, se, *limits
+
+    def summary(self) -> pd.DataFrame:
+        at_end = self.at(self.end).drop(columns="at_risk").iloc[0].to_dict()
+        return pd.DataFrame([self._sizes() | at_end])

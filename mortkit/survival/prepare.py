@@ -1,0 +1,182 @@
+"""From a user's frame of lives to checked arrays, one set for each group."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats, Integers
+from mortkit.core.errors import DataError, counted, warn
+from mortkit.core.result import Grouped, Result, group_keys, group_prefix
+from mortkit.survival.lives import Lives
+
+ROUNDING_ERROR = 1e-12  # relative: 0.1 + 0.2 and 0.3 are the same time
+
+R = TypeVar("R", bound=Result)
+G = TypeVar("G", bound=Result)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Checked lives by group, with what the user has been told about them."""
+
+    by: tuple[str, ...]
+    groups: dict[Hashable, Lives]
+    notes: tuple[str, ...]
+
+    def fit(
+        self,
+        estimate: Callable[[Lives, tuple[str, ...]], R],
+        grouped: Callable[..., G] = Grouped,  # type: ignore[assignment]
+    ) -> R | G:
+        """Apply an estimator to the lives, or to each group of them."""
+        if not self.by:
+            lives = self.groups[()]
+            return estimate(lives, (*self.notes, *map(warn, risk_set_problems(lives))))
+        results = {}
+        for group, lives in self.groups.items():
+            problems = [group_prefix(group) + problem for problem in risk_set_problems(lives)]
+            results[group] = estimate(lives, tuple(map(warn, problems)))
+        return grouped(self.by, results, self.notes)
+
+
+def prepare(
+    frame: pd.DataFrame,
+    *,
+    start: float | None = None,
+    by: columns.By = None,
+    weights: str | None = None,
+    entry: str | None = "entry",
+    exit: str = "exit",
+    event: str = "event",
+    death: object = None,
+) -> Prepared:
+    """Check a frame of lives, and say what had to be left out of it."""
+    lives = read_lives(frame, weights=weights, entry=entry, exit=exit, event=event, death=death)
+    names = columns.names_in(by)
+    codes, labels = columns.group_codes(frame, names)
+    notes = []
+
+    usable = (lives.exit > lives.entry) & (lives.weight > 0)
+    if (instant := lives.exit == lives.entry).any():
+        rows, deaths = int(instant.sum()), int(lives.died[instant].sum())
+        message = (
+            f"Left out {counted(rows, 'row')}, with {counted(deaths, 'death')}, whose exit equals "
+            f"its entry, so that it is never at risk: {columns.describe_rows(frame, instant)}. "
+            "To keep such a life, move its exit a little later."
+        )
+        notes.append(warn(message))
+    if (weightless := lives.weight == 0).any():
+        notes.append(f"The weight is 0 in {columns.describe_rows(frame, weightless)}.")
+    if start is not None:
+        start = _checked_start(start, lives)
+        if (gone := usable & (lives.exit <= start)).any():
+            rows, deaths = int(gone.sum()), int(lives.died[gone].sum())
+            notes.append(
+                f"{counted(rows, 'row')}, with {counted(deaths, 'death')}, ended by "
+                f"start={start:g} and play no part."
+            )
+
+    groups = {}
+    for group, members in zip(group_keys(labels), rows_of_groups(codes), strict=True):
+        seen = lives[members[usable[members]]]
+        groups[group] = seen if start is None else seen.after(start)
+        if len(groups[group]) == 0:
+            when = "at any time" if start is None else f"after start={start:g}"
+            raise DataError(
+                f"{group_prefix(group)}No life is at risk {when}; the last {exit!r} is "
+                f"{lives.exit[members].max():g}. Check the units, or leave those rows out."
+            )
+    return Prepared(tuple(names), groups, tuple(notes))
+
+
+def read_lives(
+    frame: pd.DataFrame,
+    *,
+    weights: str | None = None,
+    entry: str | None = "entry",
+    exit: str = "exit",
+    event: str = "event",
+    death: object = None,
+) -> Lives:
+    """Every row of a frame as a life, or a DataError."""
+    columns.require_frame(frame, "lives")
+    entry = columns.optional_column(frame, entry, "entry")
+    exits = columns.amounts(frame, exit, "exit")
+    entries, exits = merge_ties(entry_times(frame, entry), exits)
+    columns.refuse_rows(
+        frame,
+        exits < entries,
+        f"Column {exit!r} is before column {entry!r}",
+        "Both must be on one clock: if exit is a duration, add the entry to it.",
+    )
+    died = columns.death_flags(frame, event, death)
+    return Lives(entries, exits, died, row_weights(frame, weights))
+
+
+def entry_times(frame: pd.DataFrame, entry: str | None) -> Floats:
+    """The entry column, or −inf for lives that are seen from the outset."""
+    return np.full(len(frame), -np.inf) if entry is None else columns.amounts(frame, entry, "entry")
+
+
+def row_weights(frame: pd.DataFrame, weights: str | None) -> Floats:
+    """The column of weights, or ones."""
+    return np.ones(len(frame)) if weights is None else columns.amounts(frame, weights, "weights")
+
+
+def rows_of_groups(codes: Integers) -> list[Integers]:
+    """The row numbers of group 0, of group 1, and so on."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def merge_ties(*times: Floats) -> list[Floats]:
+    """Give times that differ only by rounding error one value, the smallest of them."""
+    distinct = np.unique(np.concatenate(times))
+    is_new = np.append(True, distinct[:-1] < distinct[1:] * (1 - ROUNDING_ERROR))
+    if is_new.all():
+        return [values.copy() for values in times]  # a result must not change with the frame
+    kept = distinct[is_new]
+    return [kept[np.searchsorted(kept, values, side="right") - 1] for values in times]
+
+
+def risk_set_problems(lives: Lives) -> list[str]:
+    """Whether the risk set dies out or runs empty while later lives are still to come."""
+    risk = lives.risk_sets
+    wiped_out = np.flatnonzero((risk.deaths == risk.at_risk) & (risk.time < lives.end))
+    if len(wiped_out):
+        time = risk.time[wiped_out[0]]
+        dead = int((lives.died & (lives.exit == time)).sum())
+        return [
+            f"The whole risk set ({counted(dead, 'life', 'lives')}) dies at {time:g}, before "
+            "later lives enter. Kaplan-Meier stays at 0 from there, and the cumulative hazard "
+            f"jumps by 1. Condition on a later age, such as start={_safer_start(lives, time):g}."
+        ]
+    if gaps := lives.gaps():
+        first, last = gaps[0]
+        others = f", or in {counted(len(gaps) - 1, 'later gap')}" if len(gaps) > 1 else ""
+        return [
+            f"Nobody is at risk between {first:g} and {last:g}{others}, so the estimate takes "
+            f"mortality there to be 0. Condition on a later age, such as "
+            f"start={_safer_start(lives, first):g}."
+        ]
+    return []
+
+
+def _safer_start(lives: Lives, trouble: float, enough: int = 10) -> float:
+    """The first entry after the trouble by which `enough` lives are at risk, or the most are."""
+    entries = np.unique(lives.entry[lives.entry >= trouble])
+    heads = Lives(lives.entry, lives.exit, lives.died, np.ones(len(lives)))
+    size = np.minimum(heads.at_risk(np.nextafter(entries, np.inf)), enough)
+    start = float(entries[np.argmax(size)])
+    unit = 10.0 ** (np.floor(np.log10(start)) - 3)
+    return float(np.ceil(start / unit - 1e-9) * unit)  # rounding down could bring the trouble back
+
+
+def _checked_start(start: float, lives: Lives) -> float:
+    if not isinstance(start, int | float | np.number) or not 0 <= start < np.inf:
+        raise ValueError(f"start={start!r} must be a number, 0 or more, on the clock of the lives.")
+    tied = np.abs(lives.exit - start) <= ROUNDING_ERROR * start
+    return float(lives.exit[tied].max() if tied.any() else start)

@@ -1,0 +1,122 @@
+"""Kernels, their correction near the ends of the data, and the choice of a bandwidth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mortkit.core.arrays import Floats
+from mortkit.survival.lives import Lives
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A density K(u), with the integrals of K, uK and u²K from 0 to u."""
+
+    density: Callable[[Floats], Floats]
+    integrals: Callable[[Floats], tuple[Floats, Floats, Floats]]
+    sd: float
+
+
+def _polynomial_kernel(power: int, height: float) -> Kernel:
+    """K(u) = height·(1 − u²)^power on [−1, 1]."""
+    u = np.polynomial.Polynomial([0, 1])
+    mass, first, second = ((height * (1 - u**2) ** power * u**k).integ() for k in range(3))
+
+    def integrals(limit: Floats) -> tuple[Floats, Floats, Floats]:
+        inside = np.clip(limit, -1, 1)
+        return mass(inside), first(inside), second(inside)
+
+    sd = float(np.sqrt(2 * second(1.0)))
+    return Kernel(lambda u: height * np.maximum(1 - u * u, 0) ** power, integrals, sd)
+
+
+def _normal_density(u: Floats) -> Floats:
+    return np.exp(-np.minimum(u * u, 200) / 2) / np.sqrt(2 * np.pi)  # underflow is slow
+
+
+def _normal_integrals(u: Floats) -> tuple[Floats, Floats, Floats]:
+    from scipy.special import ndtr
+
+    mass, density = ndtr(u) - 0.5, _normal_density(u)
+    return mass, 1 / np.sqrt(2 * np.pi) - density, mass - u * density
+
+
+KERNELS = {
+    "epanechnikov": _polynomial_kernel(1, 3 / 4),
+    "biweight": _polynomial_kernel(2, 15 / 16),
+    "gaussian": Kernel(_normal_density, _normal_integrals, 1.0),
+}
+
+
+@dataclass(frozen=True)
+class Smoother:
+    """A kernel of a given bandwidth, for data that run from `start` to `end`."""
+
+    kernel: Kernel
+    bandwidth: float
+    start: float
+    end: float
+    boundary: bool
+
+    def weights(self, at: Floats, times: Floats) -> Floats:
+        """K((t − t_j)/b)/b, the weight of a jump at t_j in the estimate at t; arrays broadcast.
+
+        Near an end part of the kernel falls outside the data. It is then multiplied by the
+        straight line that restores its area to 1 and its mean to 0 (Gasser and Müller, 1979).
+        """
+        u = (at - times) / self.bandwidth
+        weights = self.kernel.density(u) / self.bandwidth
+        if not self.boundary:
+            return weights
+        low = self.kernel.integrals((at - self.end) / self.bandwidth)
+        high = self.kernel.integrals((at - self.start) / self.bandwidth)
+        m0, m1, m2 = (b - a for a, b in zip(low, high, strict=True))
+        return weights * (m2 - m1 * u) / (m0 * m2 - m1**2)
+
+    def smooth(self, at: Floats, times: Floats, jumps: Floats, power: int = 1) -> Floats:
+        """Σ weight^power · jump, at each of the points `at`."""
+        rows = max(1, 50_000 // max(len(times), 1))  # blocks that fit the processor's cache
+        blocks = (at[i : i + rows, None] for i in range(0, len(at), rows))
+        return np.concatenate([self.weights(block, times) ** power @ jumps for block in blocks])
+
+
+MOST_POINTS = 400
+
+
+def cross_validate(
+    lives: Lives, kernel: Kernel, end: float, boundary: bool
+) -> tuple[Floats, Floats]:
+    """Candidate bandwidths, and each one's estimate of ∫ (μ̂ − μ)² n dt, less a constant.
+
+    That is ∫ μ̂² n dt − 2 Σ μ̂(t_i), over deaths, with each death left out of its own estimate.
+    Weighting by the number at risk, n, keeps the thin ends from deciding the bandwidth.
+    """
+    risk, start = lives.risk_sets, lives.start
+    inside = risk.time <= end
+    times, deaths = risk.time[inside], risk.deaths[inside]
+    jumps = deaths / risk.at_risk[inside]
+    # A bandwidth below the spacing of rounded times would only find the rounding.
+    narrowest = max((end - start) / 100, float(np.median(np.diff(times))) / 1.5)
+    candidates = np.geomspace(narrowest, max((end - start) / 4, 2 * narrowest), 30) / kernel.sd
+
+    edges = np.linspace(start, end, MOST_POINTS + 1)
+    grid, exposure = (edges[:-1] + edges[1:]) / 2, np.diff(_time_lived_by(lives, edges))
+    if len(times) > MOST_POINTS:
+        deaths, jumps = (np.histogram(times, edges, weights=v)[0] for v in (deaths, jumps))
+        times = grid
+
+    scores = []
+    for bandwidth in candidates:
+        smoother = Smoother(kernel, bandwidth, start, end, boundary)
+        squared = smoother.smooth(grid, times, jumps) ** 2 @ exposure
+        own_share = smoother.weights(times, times) @ jumps
+        scores.append(squared - 2 * (smoother.smooth(times, times, jumps) @ deaths - own_share))
+    return candidates, np.array(scores)
+
+
+def _time_lived_by(lives: Lives, times: Floats) -> Floats:
+    """∫ n dt from the start up to each time."""
+    changes = np.unique(np.concatenate([np.maximum(lives.entry, 0), lives.exit]))
+    lived = np.append(0.0, np.cumsum(np.diff(changes) * lives.at_risk(changes[1:])))
+    return np.interp(times, changes, lived)
