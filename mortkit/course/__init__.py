@@ -1,0 +1,5 @@
+"""The course around the library: checking answers, building exercises, and the command line."""
+
+from mortkit.course.keys import answer_key
+
+__all__ = ["answer_key"]

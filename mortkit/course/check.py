@@ -1,0 +1,165 @@
+"""Feedback on an exercise, without giving the answer away."""
+
+import traceback
+from dataclasses import dataclass
+from html import escape
+from typing import Any, Literal
+
+import numpy as np
+
+from mortkit.core.errors import counted
+from mortkit.course.keys import Key, call, find_key, is_slip, is_text
+
+Status = Literal["right", "wrong", "unattempted", "unmarked"]
+
+_LOOKS = {
+    "right": ("✓", "Right.", "#009E73"),
+    "wrong": ("✗", "Not yet.", "#D55E00"),
+    "unattempted": ("○", "Not attempted yet.", "#8C8C8C"),
+    "unmarked": ("○", "This one is answered in words.", "#8C8C8C"),
+}
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """What `check` found. It is true only for a right answer."""
+
+    exercise: str
+    status: Status
+    hint: str = ""
+
+    def __bool__(self) -> bool:
+        return self.status == "right"
+
+    def __repr__(self) -> str:
+        sign, verdict, _ = _LOOKS[self.status]
+        return f"{sign} {self.exercise} {verdict} {self.hint}".strip()
+
+    def _repr_html_(self) -> str:
+        sign, verdict, color = _LOOKS[self.status]
+        return (
+            f'<div style="border-left: 5px solid {color}; padding: 6px 12px">'
+            f"<strong>{sign} {self.exercise} {verdict}</strong> {escape(self.hint)}</div>"
+        )
+
+
+def check(exercise: str, answer: Any = ...) -> Feedback:
+    """Say whether an answer is right, not yet attempted, or wrong, with a hint.
+
+    Examples
+    --------
+    >>> check("00.1", ...)
+    ○ 00.1 Not attempted yet. Replace each ... with your answer, and run the cell again.
+    """
+    key = find_key(exercise)
+    if key is None:
+        return Feedback(exercise, "unmarked", "Compare yours with the model answer in solutions/.")
+    status, hint = _judge_value(key, answer) if key.cases is None else _judge_function(key, answer)
+    return Feedback(exercise, status, hint)
+
+
+def _is_blank(answer: Any) -> bool:
+    if isinstance(answer, list | tuple):
+        return all(_is_blank(part) for part in answer)
+    return answer is ... or answer is None or (isinstance(answer, str) and not answer.strip(". "))
+
+
+def _as_array(answer: Any, words: bool) -> np.ndarray | None:
+    """An answer as an array of the kind wanted, or None if it is something else."""
+    if isinstance(answer, list | tuple):
+        # A one-row result is as good as the number in it, and a blank part is just not right.
+        blank = "" if words else np.nan
+        parts = [_as_array(blank if _is_blank(part) else part, words) for part in answer]
+        found = [part.ravel() for part in parts if part is not None]
+        return np.concatenate(found) if found and len(found) == len(parts) else None
+    try:
+        values = np.asarray(answer, dtype=object if words else float)
+    except (TypeError, ValueError):
+        return None
+    if words:
+        return values.astype(str) if all(isinstance(v, str) for v in values.flat) else None
+    return values
+
+
+def _judge_value(key: Key, answer: Any) -> tuple[Status, str]:
+    if _is_blank(answer):
+        return "unattempted", "Replace each ... with your answer, and run the cell again."
+    words, size = is_text(key.answer), np.size(key.answer)
+    given = _as_array(answer, words)
+    if given is None or given.size != size:
+        wanted = counted(size, *(("word in quotes", "words in quotes") if words else ("number",)))
+        found = f"is of type {type(answer).__name__}" if given is None else f"has {given.size}"
+        return "wrong", f"The answer is {wanted}; yours {found}."
+    right = key.agrees(given, key.answer)
+    if right.all():
+        return "right", ""
+
+    blank = np.zeros(size, dtype=bool)
+    if isinstance(answer, list | tuple) and len(answer) == size:
+        blank = np.array([_is_blank(part) for part in answer])
+    progress = _progress(right, blank) if size > 1 else ""
+    if (right | blank).all():
+        return "unattempted", progress.strip()
+    hint = _slip(key, [given]) or (not words and _near_miss(key, given, ~right & ~blank))
+    return "wrong", progress + (hint or key.hint)
+
+
+def _progress(right: np.ndarray, blank: np.ndarray) -> str:
+    states = {"Right": right, "Wrong": ~right & ~blank, "Still to do": blank}
+    return "".join(
+        f"{state}: part{'s' * int(chosen.sum() > 1)} "
+        f"{', '.join(str(place + 1) for place in np.flatnonzero(chosen))}. "
+        for state, chosen in states.items()
+        if chosen.any()
+    )
+
+
+def _slip(key: Key, results: list[np.ndarray]) -> str:
+    return next((text for text, slip in key.slips.items() if is_slip(key, results, slip)), "")
+
+
+def _near_miss(key: Key, given: np.ndarray, wrong: np.ndarray) -> str:
+    values, expected = given.ravel()[wrong], np.ravel(key.answer)[wrong]
+    if not np.isfinite(values).all():
+        return "That is not a finite number: look for a missing value or a division by zero."
+    if expected.all() and key.agrees(values / 100, expected).all():
+        return "That looks like a percentage. Give a proportion."
+    if np.allclose(values, expected, rtol=0.01, atol=0) and (expected % 1 != 0).all():
+        return f"That is within 1%. If you rounded, keep more figures. If not: {key.hint}"
+    return ""
+
+
+def _judge_function(key: Key, function: Any) -> tuple[Status, str]:
+    unwritten: tuple[Status, str] = ("unattempted", "Write the function, and return its result.")
+    if _is_blank(function):
+        return unwritten
+    if not callable(function):
+        return "wrong", "Pass the function itself, with no brackets after its name."
+    assert key.cases is not None
+    results: list[np.ndarray] = []
+    for case, expected in zip(key.cases, key.answer, strict=True):
+        try:
+            returned = call(function, case)
+        except NotImplementedError:
+            return unwritten
+        except Exception as error:
+            line = traceback.extract_tb(error.__traceback__)[2:3]
+            where = f" at `{line[0].line}`" if line and line[0].line else ""
+            return "wrong", f"It raised {type(error).__name__}{where}: {error}. {_tried(case)}"
+        if _is_blank(returned) and not results:
+            return unwritten
+        result = None if _is_blank(returned) else _as_array(returned, is_text(expected))
+        if result is None or result.size != np.size(expected):
+            wanted = counted(np.size(expected), "value")
+            return "wrong", f"It should return {wanted}. {_tried(case)}"
+        results.append(result)
+    for case, result, expected in zip(key.cases, results, key.answer, strict=True):
+        if not key.agrees(result, expected).all():
+            hint = _slip(key, results)
+            return "wrong", hint or f"{key.hint} {_tried(case)} It returned {result.tolist()}."
+    return "right", ""
+
+
+def _tried(case: list[Any]) -> str:
+    text = ", ".join(map(str, case))
+    return f"The arguments were {text if len(text) < 200 else text[:200] + '...'}."

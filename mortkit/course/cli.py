@@ -1,0 +1,91 @@
+"""The `mortkit` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from mortkit import __version__
+from mortkit.core.errors import counted
+from mortkit.course import exercises, folder, notebooks
+from mortkit.course.lab import open_lab
+from mortkit.course.notebooks import CourseError
+from mortkit.course.warm import warm
+
+DEFAULT_FOLDER = Path("mortkit-course")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for_jupyter: list[str] = []
+    if arguments[:1] == ["lab"] and {"-h", "--help"}.isdisjoint(arguments):
+        # Split by hand: in `lab --port 9999`, argparse would take 9999 for the folder.
+        ours = 2 if arguments[1:] and not arguments[1].startswith("-") else 1
+        arguments, for_jupyter = arguments[:ours], arguments[ours:]
+    options = _parser().parse_args(arguments)
+    try:
+        _run(options, for_jupyter)
+    except CourseError as error:
+        print(f"mortkit: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        print(f"mortkit: {error}. Check the path, and that you may write there.", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("mortkit", description="A course in mortality modelling.")
+    parser.add_argument("--version", action="version", version=f"mortkit {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=purpose, description=purpose)
+
+    init = command("init", "lay out the course in a folder, keeping any file that you changed")
+    init.add_argument("folder", type=Path)
+    lab = command("lab", "lay out the course and open it; further options go to JupyterLab")
+    about = f"by default this folder if it is a course, or else {DEFAULT_FOLDER}"
+    lab.add_argument("folder", type=Path, nargs="?", help=about)
+    command("warm", "compile and cache now what a first lesson would wait for")
+    for name, purpose in {
+        "refresh": "run lessons in this course folder, and save their outputs",
+        "exercises": "run solutions in this course folder, and generate exercises/ from them",
+    }.items():
+        about = "numbers such as 03; by default all"
+        command(name, purpose).add_argument("lessons", nargs="*", help=about)
+    return parser
+
+
+def _run(options: argparse.Namespace, for_jupyter: list[str]) -> None:
+    if options.command == "init":
+        _set_up(options.folder.expanduser())
+        print(f'Open it with: mortkit lab "{options.folder}"')
+    elif options.command == "lab":
+        course = options.folder or (Path() if folder.is_course(Path()) else DEFAULT_FOLDER)
+        _set_up(course.expanduser())
+        open_lab(course.expanduser(), for_jupyter)
+    elif options.command == "warm":
+        warm()
+    elif options.command == "refresh":
+        for lesson in notebooks.find(Path("notebooks"), options.lessons):
+            notebooks.refresh(lesson)
+            print(f"Refreshed {lesson}")
+    else:
+        for exercise in exercises.generate(Path(), options.lessons):
+            print(f"Generated {exercise}")
+
+
+def _set_up(course: Path) -> None:
+    report = folder.lay_out(course)
+    if report.added or report.updated:
+        added, updated = counted(len(report.added), "file"), len(report.updated)
+        print(f"The course is in {course}: {added} added, {updated} updated.")
+    if report.kept:
+        print(
+            "These differ from mortkit's own, and were kept as they are:", *report.kept, sep="\n  "
+        )
+        print("For a fresh copy of one, rename yours and run this again.")
+    sys.stdout.flush()
+    warm()

@@ -1,0 +1,35 @@
+"""Doing the slow first-time work at set-up, so that no lesson's cell has to."""
+
+import importlib
+from collections.abc import Callable
+
+import pandas as pd
+
+from mortkit.experience.exposure import exposure
+
+
+def _compile_exposure() -> None:
+    life = {"birth": "1950-01-01", "entry": "2000-01-01", "exit": "2001-06-01", "event": 1}
+    exposure(pd.DataFrame([life]))
+
+
+def _find_fonts() -> None:
+    importlib.import_module("matplotlib.pyplot")
+
+
+STEPS: dict[str, Callable[[], None]] = {
+    "compiling the exposure kernel": _compile_exposure,
+    "finding fonts": _find_fonts,
+}
+
+
+def warm() -> None:
+    """Fill numba's and matplotlib's caches, showing progress. It is quick once they are full."""
+    from tqdm import tqdm
+
+    with tqdm(total=len(STEPS), bar_format="{bar:12} {n}/{total} {elapsed} {desc}") as progress:
+        for description, step in STEPS.items():
+            progress.set_description_str(f"Getting ready: {description}")
+            step()
+            progress.update()
+        progress.set_description_str("Ready")

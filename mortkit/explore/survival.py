@@ -1,0 +1,216 @@
+"""Explorers that refit survival curves and hazards to a set of lives (lessons 00 and 02)."""
+
+from collections.abc import Hashable
+from functools import lru_cache
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from mortkit.core import style
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import warn
+from mortkit.core.laws import Law
+from mortkit.core.result import group_label, group_prefix
+from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
+from mortkit.explore.explorer import Explorer
+from mortkit.io import datasets
+from mortkit.survival.kaplan_meier import KaplanMeier
+from mortkit.survival.kernel_hazard import fit_kernel_hazard
+from mortkit.survival.lives import Lives
+from mortkit.survival.plots import draw_curve
+from mortkit.survival.prepare import prepare, risk_set_problems
+from mortkit.survival.simulate import simulate_lives
+from mortkit.survival.smoothing import KERNELS
+
+Groups = dict[Hashable, Lives]
+
+
+def survival_curve(data: pd.DataFrame | None = None, by: str | None = None) -> Explorer:
+    """Kaplan-Meier on a sample of lives of any size, from any age (lesson 00).
+
+    `data` is a frame of lives; by default `flchain`, by sex.
+    """
+    source, unit = "your lives", ""
+    if data is None:
+        data, by = datasets.load("flchain").query("exit > entry"), by or "sex"
+        source, unit = "real lives from Olmsted County, Minnesota", " (years)"
+    groups = prepare(data, by=by).groups
+    total = sum(map(len, groups.values()))
+    sizes = [*(n for n in (20, 50, 100, 200, 500, 1000, 2000, 5000) if n < total), total]
+
+    def backdrop(figure: Figure) -> Axes:
+        return _survival_axes(figure.add_subplot(), groups, unit)
+
+    def draw(ax: Axes, lives: int, start: float, seed: int) -> str:
+        chosen = np.random.default_rng(seed).permutation(total) < lives
+        each = np.split(chosen, np.cumsum([len(group) for group in groups.values()])[:-1])
+        sample = {key: group[pick] for (key, group), pick in zip(groups.items(), each, strict=True)}
+        medians = [
+            f"{_name(key)} {_age(curve.median)} (95% interval "
+            f"{' to '.join(map(_age, curve.quantile().iloc[1:]))})"
+            for key, curve in _draw_curves(ax, sample, start).items()
+        ]
+        return f"Median age at death: {'; '.join(medians) or 'nobody to estimate it from'}."
+
+    controls = [
+        Steps("lives", "Lives in the study", sizes, min(500, total)),
+        _start_slider(groups),
+        NewSample(),
+    ]
+    return Explorer(f"Survival curves for {source}", controls, backdrop, draw, size=(9, 3.3))
+
+
+def starting_age(data: pd.DataFrame | None = None, by: str | None = None) -> Explorer:
+    """How a thin early risk set spoils a curve, and how a later start mends it (lesson 02).
+
+    `data` is a frame of lives; by default `channing`, by sex, in years.
+    """
+    source, unit = "your lives", ""
+    if data is None:
+        data, by = datasets.load("channing").query("exit > entry"), by or "sex"
+        data = data.assign(entry=data["entry"] / 12, exit=data["exit"] / 12)
+        source, unit = "the residents of Channing House", " (years)"
+    groups = prepare(data, by=by).groups
+    slider = _start_slider(groups)
+    last = min(group.end for group in groups.values())
+    target = float(f"{(slider.high + last) / 2:.2g}")
+    if not slider.high < target <= last:
+        target = last
+
+    def backdrop(figure: Figure) -> tuple[Axes, Axes]:
+        curves, sizes = figure.subplots(1, 2, width_ratios=[3, 2])
+        _survival_axes(curves, groups, unit)
+        for group, color in zip(groups.values(), cycle(style.PALETTE)):
+            ages = np.unique(np.append(np.maximum(group.entry, 0), group.exit))
+            sizes.step(ages, group.at_risk(ages), where="pre", color=color, linewidth=1.5)
+        sizes.set(
+            xlim=curves.get_xlim(), ylim=(0, None), xlabel=f"Age{unit}", ylabel="Lives at risk"
+        )
+        return curves, sizes
+
+    def draw(axes: tuple[Axes, Axes], start: float) -> str:
+        axes[1].axvspan(axes[1].get_xlim()[0], start, color=style.GREY, alpha=0.3, linewidth=0)
+        chances = []
+        for key, curve in _draw_curves(axes[0], groups, start).items():
+            _, chance, _, lower, upper = curve.at(target).iloc[0]
+            limits = f"95% interval {lower:.3f} to {upper:.3f}" if chance > 0 else "no interval"
+            chances.append(f"{_name(key)} {chance:.3f} from {curve.start:.3g} ({limits})")
+        return f"Chance of reaching {target:g}: {'; '.join(chances)}."
+
+    return Explorer(f"Where to start the curve, for {source}", [slider], backdrop, draw)
+
+
+def _name(key: Hashable) -> str:
+    return group_label(key) or "all lives"
+
+
+def _age(value: float) -> str:
+    return "beyond the data" if np.isnan(value) else f"{value:.1f}"
+
+
+def _start_slider(groups: Groups) -> Slider:
+    """From the first entry to an age that a fair share of every group outlives."""
+    first = min(group.start for group in groups.values())
+    last = min(float(np.quantile(group.exit, 0.75)) for group in groups.values())
+    return Slider.spanning("start", "Given alive at age", first, max(last, first + 1e-6), first)
+
+
+def _survival_axes(ax: Axes, groups: Groups, unit: str) -> Axes:
+    first, last = _start_slider(groups).low, max(group.end for group in groups.values())
+    ax.set(xlim=(first, last), ylim=(-0.02, 1.02), xlabel=f"Age{unit}", ylabel="Share still alive")
+    looks = zip(groups, cycle(style.PALETTE))
+    style.add_key(ax.figure, {_name(key): {"color": color} for key, color in looks})  # type: ignore[arg-type]
+    return ax
+
+
+def _draw_curves(ax: Axes, groups: Groups, start: float) -> dict[Hashable, KaplanMeier]:
+    curves = {}
+    for (key, group), color in zip(groups.items(), cycle(style.PALETTE)):
+        if len(later := group.after(start) if start else group) == 0:
+            warn(f"{group_prefix(key)}Nobody is seen after {start:g}.")
+            continue
+        for problem in risk_set_problems(later):
+            warn(group_prefix(key) + problem)
+        curves[key] = KaplanMeier(later, "log-log")
+        draw_curve(ax, curves[key], color)
+    return curves
+
+
+class AfterSurgery(Law):
+    """An invented hazard with something to find: a risky start, and relapses around year 4."""
+
+    def hazard(self, age: ArrayLike) -> Floats:
+        t = np.asarray(age, dtype=float)
+        return 0.06 + 0.2 * np.exp(-t / 1.5) + 0.12 / np.cosh((t - 4) / 0.8) ** 2
+
+    def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        t = np.asarray(age, dtype=float)
+        return 0.06 * t - 0.3 * np.expm1(-t / 1.5) + 0.096 * (np.tanh((t - 4) / 0.8) + np.tanh(5))
+
+
+def bandwidth(data: pd.DataFrame | None = None) -> Explorer:
+    """A kernel hazard between noise and bias, with and without boundary correction (lesson 02).
+
+    `data` is a frame of lives; by default 2,000 simulated ones, whose true hazard is drawn.
+    """
+    truth = AfterSurgery()
+    own = None if data is None else prepare(data).groups[()]
+
+    @lru_cache(maxsize=1)
+    def sample(seed: int) -> Lives:
+        if own is not None:
+            return own
+        lives = simulate_lives(2000, truth, withdrawal=0.05, follow_up=10, seed=seed)
+        return prepare(lives).groups[()]
+
+    @lru_cache(maxsize=8)
+    def cross_validated(kernel: str, corrected: bool, seed: int) -> float:
+        return fit_kernel_hazard(sample(seed), None, kernel, end, corrected).bandwidth
+
+    start = sample(1).start
+    end = 10.0 if own is None else float(np.quantile(own.exit, 0.99))
+    times = np.linspace(start, end, 151)
+    widths = list(
+        dict.fromkeys(float(f"{b:.2g}") for b in np.geomspace(0.01, 0.5, 25) * (end - start))
+    )
+
+    def backdrop(figure: Figure) -> Axes:
+        ax = figure.add_subplot(xlim=(start, end), ylabel="Force of mortality")
+        key = {"estimate, with 95% band": {"color": style.BLUE}}
+        if own is None:
+            key["truth"] = {"color": style.BLACK, "linestyle": "--"}
+            ax.plot(times, truth.hazard(times), **key["truth"])  # type: ignore[arg-type]
+            ax.set(ylim=(0, 0.35), xlabel="Years since surgery", ylabel="Hazard (per year)")
+        else:
+            highest = fit_kernel_hazard(own, widths[14], "biweight", end).table["hazard"].max()
+            ax.set(ylim=(0, 1.5 * highest), xlabel="Age" if start else "Time")
+        style.add_key(figure, key)
+        return ax
+
+    def draw(ax: Axes, bandwidth: float, kernel: str, ends: str, seed: int = 1) -> str:
+        corrected = ends == "corrected"
+        table = fit_kernel_hazard(sample(seed), bandwidth, kernel, end, corrected).at(times)
+        upper = np.minimum(table["upper"].to_numpy(), ax.get_ylim()[1])
+        ax.fill_between(times, table["lower"].to_numpy(), upper, color=style.BLUE, alpha=0.18, lw=0)
+        ax.plot(times, table["hazard"].to_numpy(), color=style.BLUE, linewidth=2)
+        choice = f"Cross-validation chooses {cross_validated(kernel, corrected, seed):.2g}."
+        if own is not None:
+            return choice
+        error = np.sqrt(np.mean((table["hazard"].to_numpy() - truth.hazard(times)) ** 2))
+        return (
+            f"Root mean square error {error:.4f}. At time 0 the estimate is "
+            f"{table['hazard'].iloc[0]:.3f} and the truth {truth.hazard(0):.3f}. {choice}"
+        )
+
+    controls: list[Control] = [
+        Steps("bandwidth", "Bandwidth", widths, widths[6]),
+        Choice("kernel", "Kernel", list(KERNELS), "epanechnikov"),
+        Choice("ends", "Near the ends", ["corrected", "not corrected"], "corrected"),
+        *([NewSample()] if own is None else []),
+    ]
+    source = "2,000 simulated patients" if own is None else "your lives"
+    return Explorer(f"Smoothing the hazard of {source}", controls, backdrop, draw)
