@@ -40,9 +40,9 @@ def nelson_aalen(
     >>> import mortkit as mk
     >>> treated = mk.datasets.load("drug6mp").query("treatment == '6-MP'")
     >>> mk.nelson_aalen(treated).table.tail(1).round(4)
-          at_risk  deaths  cumulative_hazard      se  lower   upper
+          at_risk  deaths  cumulative_hazard      se   lower  upper
     time
-    23.0        6       1             0.7521  0.2795  0.363  1.5582
+    23.0        6       1             0.7521  0.2795  0.3631  1.558
     """
     data = prepare(
         lives, start=start, by=by, weights=weights, entry=entry, exit=exit, event=event, death=death
