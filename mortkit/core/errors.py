@@ -29,8 +29,8 @@ def collect_warnings() -> Iterator[list[str]]:
     >>> import mortkit as mk
     >>> with mk.collect_warnings() as messages:
     ...     curve = mk.kaplan_meier(mk.datasets.load("channing"))
-    >>> messages[0][:44]
-    'Left out 4 rows, with 0 deaths, whose exit e'
+    >>> messages[0].partition(":")[0]
+    'Left out 4 rows (id 205, 226, 227, 422), with 0 deaths'
     """
     messages: list[str] = []
     token = _collected.set(messages)

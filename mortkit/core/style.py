@@ -58,6 +58,9 @@ def axes_or_new(ax: Axes | None, height: float = 4.2) -> Axes:
         return ax
     import matplotlib.pyplot as plt
 
+    # A notebook's first figure turns inline display on. Inside rc_context that would be undone.
+    if not plt.get_fignums():
+        plt.close(plt.figure())
     with mpl.rc_context(STYLE):
         _, new = plt.subplots(figsize=(8, height))
     new.tick_params(labelsize=STYLE["xtick.labelsize"])

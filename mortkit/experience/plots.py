@@ -34,7 +34,7 @@ def plot_rates(table: pd.DataFrame, rate: str, ax: Axes | None, label: str | Non
         style.log_scale(ax)
     quantity = "Force of mortality (per year)" if rate == "mu" else "Chance of dying within a year"
     ax.set(xlabel="Exact age (years)", ylabel=quantity)
-    style.add_legend(ax)
+    style.add_legend(ax, loc="lower right")  # rates rise with age, and "best" ignores the bars
     return ax
 
 

@@ -162,6 +162,8 @@ def correspondence(data: pd.DataFrame | None = None) -> Explorer:
         error = right[usable] / used[usable] - 1
         axes[1].plot(ages[usable], error, "o-", color=style.RED, markersize=3.5, linewidth=1)
         overall, worst = np.average(error, weights=died[usable]), np.argmax(np.abs(error))
+        if round(shift, 6) == 0:
+            return f"Deaths and exposure are both by age {on_labels} birthday, so they correspond."
         begins = INTERVAL_START[on_labels] + round(shift, 6)
         name = next((name for name, start in INTERVAL_START.items() if start == begins), None)
         used_by = f"age {name} birthday" if name else f"an age {shift:+.1f} years adrift"

@@ -113,3 +113,6 @@ def _draw_what_was_hidden(
     hidden &= np.isfinite(lifetime)
     ax.hlines(rows[hidden], last_seen[hidden], lifetime[hidden], color=style.GREY, linestyles=":")
     _mark(ax, lifetime, rows, hidden, "true death, hidden", DEATH | {"color": style.GREY})
+    if "entry" in lives:
+        due = {"marker": ">", "color": style.GREY, "markerfacecolor": "w", "markersize": 8}
+        _mark(ax, lives["entry"].to_numpy(), rows, ~seen, "would have entered", due)

@@ -62,11 +62,11 @@ def prepare(
 
     usable = (lives.exit > lives.entry) & (lives.weight > 0)
     if (instant := lives.exit == lives.entry).any():
-        rows, deaths = int(instant.sum()), int(lives.died[instant].sum())
+        deaths = int(lives.died[instant].sum())
         message = (
-            f"Left out {counted(rows, 'row')}, with {counted(deaths, 'death')}, whose exit equals "
-            f"its entry, so that it is never at risk: {columns.describe_rows(frame, instant)}. "
-            "To keep such a life, move its exit a little later."
+            f"Left out {columns.describe_rows(frame, instant)}, with {counted(deaths, 'death')}: "
+            "a life whose exit equals its entry is never at risk. To keep one, move its exit a "
+            "little later."
         )
         notes.append(warn(message))
     if (weightless := lives.weight == 0).any():

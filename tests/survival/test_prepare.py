@@ -26,7 +26,7 @@ def test_a_gap_with_nobody_at_risk_is_reported():
 
 
 def test_rows_of_no_length_are_counted_with_their_deaths():
-    with pytest.warns(mk.DataWarning, match=r"Left out 2 rows, with 1 death,.*id 'A', 'B'"):
+    with pytest.warns(mk.DataWarning, match=r"Left out 2 rows \(id 'A', 'B'\), with 1 death:"):
         curve = mk.kaplan_meier(LIVES.assign(entry=[2, 3, 0, 0]))
     assert curve.summary()["lives"].tolist() == [2]
 

@@ -1,0 +1,114 @@
+import itertools
+import re
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mortkit as mk
+from mortkit.explore.survival_simulations import many_curves
+
+NAMES = [name for name in mk.explore.__all__ if name.islower()]
+TRIAL = mk.datasets.load("drug6mp").replace({"6-MP": "$a_^{$"})
+THORO = mk.datasets.load("thoro")
+OWN_DATA = {
+    "survival_curve": lambda: mk.explore.survival_curve(
+        TRIAL.loc[TRIAL.index.repeat(20)], by="treatment"
+    ),
+    "starting_age": lambda: mk.explore.starting_age(TRIAL, by="treatment"),
+    "bandwidth": lambda: mk.explore.bandwidth(mk.datasets.load("channing").query("exit > entry")),
+    "lexis": lambda: mk.explore.lexis(THORO.head(40)),
+    "correspondence": lambda: mk.explore.correspondence(mk.exposure(THORO, "nearest")),
+}
+EXPLORERS = {name: getattr(mk.explore, name) for name in NAMES} | {
+    f"own-{name}": make for name, make in OWN_DATA.items()
+}
+
+
+def number_after(words, explorer):
+    return float(re.search(rf"{words} ([-+]?\d[\d,]*\.?\d*)", explorer.readout)[1].replace(",", ""))
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_each_control_moves_the_picture_from_end_to_end(name):
+    explorer = EXPLORERS[name]()
+    defaults = explorer.values
+    for control in explorer.controls.values():
+        pictures = set()
+        for end in control.ends:
+            explorer.inputs[control.name].value = end
+            assert explorer.error is None
+            assert not re.search(r"\b(nan|inf)\b|^$", explorer.readout)
+            pictures.add(explorer.png)
+        assert len(pictures) == 2, control.name
+        explorer.set(**defaults)
+
+
+@pytest.mark.parametrize("name", EXPLORERS)
+def test_every_corner_of_the_controls_works(name):
+    explorer = EXPLORERS[name]()
+    ends = [control.ends for control in explorer.controls.values()]
+    for corner in itertools.islice(itertools.product(*ends), 32):
+        readout = explorer.set(**dict(zip(explorer.controls, corner, strict=True))).readout
+        assert not re.search(r"\b(nan|inf)\b|^$", readout), corner
+
+
+def test_survival_curve_reports_the_librarys_median():
+    explorer = mk.explore.survival_curve().set(lives=7871, start=70)
+    curves = mk.kaplan_meier(mk.datasets.load("flchain").query("exit > entry"), 70, by="sex")
+    assert number_after(" male", explorer) == round(curves["male"].median, 1)
+
+
+def test_shortcuts_leave_the_truth_and_informative_censoring_breaks_the_right_method():
+    explorer = mk.explore.censoring().set(withdrawal=0.06, last_entry=85)
+
+    def error(name):
+        return number_after(name, explorer) - number_after("truth", explorer)
+
+    assert abs(error("risk sets")) < 1
+    assert max(error("exits as deaths"), error("deaths only"), -error("entry ignored")) < -2
+    explorer.set(lapse=0.4)
+    assert error("risk sets") > 2
+
+
+def test_many_curves_at_once_are_kaplan_meier():
+    lives = mk.simulate_lives(240, mk.Constant(0.1), withdrawal=0.08, seed=1)
+    ages = np.array([0.1, 3, 9, 15, 40])
+    exit, died = lives["exit"].to_numpy().reshape(30, 8), lives["event"].to_numpy().reshape(30, 8)
+    survival, sigma = many_curves(exit, died == 1, ages)
+    for study in range(30):
+        expected = mk.kaplan_meier(lives.iloc[8 * study : 8 * study + 8]).at(ages)
+        assert_allclose(survival[study], expected["survival"])
+        assert_allclose(survival[study] * sigma[study], expected["se"])
+
+
+def test_coverage_fails_in_small_studies_and_holds_in_large_ones():
+    explorer = mk.explore.coverage()
+    assert number_after("plain", explorer.set(lives=10, age=66)) < 70
+    assert number_after("plain", explorer.set(lives=300, age=80)) == pytest.approx(95, abs=2)
+
+
+def test_a_middling_bandwidth_is_best():
+    explorer = mk.explore.bandwidth()
+    errors = [number_after("error", explorer.set(bandwidth=b)) for b in (0.1, 0.98, 5.0)]
+    assert 2 * errors[1] < min(errors[0], errors[2])
+
+
+def test_a_later_start_mends_the_mens_curve():
+    explorer = mk.explore.starting_age()
+    assert (number_after(" male", explorer), len(explorer.notes)) == (0, 1)
+    assert number_after(" male", explorer.set(start=70)) > 0.1
+    assert explorer.notes == []
+
+
+def test_lexis_reports_the_librarys_exposure():
+    explorer = mk.explore.lexis().set(label=62, definition="nearest", first=1960, last=1965)
+    cell = mk.exposure(THORO, "nearest", "1960-01-01", "1965-12-31").set_index("age").loc[62]
+    assert f"lives: {cell['deaths']} deaths in {cell['exposure']:.2f} years" in explorer.readout
+
+
+def test_a_shift_of_a_year_uses_the_neighbouring_exposure():
+    men = mk.datasets.load("M.dk").query("sex == 'male' and year == 2012").set_index("age")
+    predicted = (men["deaths"] / men["exposure"].shift() * men["exposure"]).loc[40:95].sum()
+    share = number_after("predict", mk.explore.correspondence().set(shift=-1))
+    assert share == round(100 * predicted / men["deaths"].loc[40:95].sum(), 1)

@@ -1,0 +1,89 @@
+import io
+from concurrent.futures import ThreadPoolExecutor
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from PIL import Image
+
+import mortkit as mk
+from mortkit.core.errors import warn
+from mortkit.explore import Explorer, NewSample, Slider
+
+
+def toy():
+    def draw(ax, height, seed):
+        ax.plot([0, 1], [0, 10 / (9 - height)])
+        if height == 8:
+            warn("<i>steep</i>")
+        return f"<b>{height}</b> from seed {seed}"
+
+    def backdrop(figure):
+        return figure.add_subplot(xlim=(0, 1), ylim=(0, 5))
+
+    return Explorer("A <toy>", [Slider("height", "Height", 0, 9, 1), NewSample()], backdrop, draw)
+
+
+def text_on_show(explorer):
+    return explorer.widget.children[0].value + explorer.widget.children[-1].value
+
+
+def test_a_picture_depends_only_on_the_settings_and_the_axes_hold_still():
+    explorer = toy()
+    first = explorer.png
+    assert explorer.set(height=8).png != first
+    assert explorer._canvas.axes.get_ylim() == (0, 5)
+    assert explorer.set(height=1).png == first
+    assert plt.get_fignums() == []
+
+
+def test_an_error_in_a_drag_is_shown_and_then_cleared():
+    explorer = toy()
+    explorer.inputs["height"].value = 9
+    assert "ZeroDivisionError" in text_on_show(explorer)
+    explorer.inputs["height"].value = 2
+    assert explorer.error is None
+    assert "ZeroDivisionError" not in text_on_show(explorer)
+    with pytest.raises(ZeroDivisionError):
+        explorer.set(height=9)
+
+
+def test_warnings_are_shown_and_all_text_stays_text():
+    text = text_on_show(toy().set(height=8))
+    assert all(word in text for word in ("&lt;toy&gt;", "&lt;b&gt;8", "&lt;i&gt;steep"))
+
+
+def test_each_explorer_owns_its_state():
+    one, other = toy(), toy()
+    one.inputs["seed"].click()
+    assert (one.readout[-6:], other.readout[-6:]) == ("seed 2", "seed 1")
+
+
+def test_threads_do_not_spoil_each_others_pictures():
+    explorers = [toy() for _ in range(4)]
+    expected = [toy().set(height=height).png for height in range(8)]
+    with ThreadPoolExecutor(4) as pool:
+        drawn = pool.map(lambda e: [e.set(height=height).png for height in range(8)], explorers)
+    assert list(drawn) == [expected] * 4
+
+
+def test_it_displays_as_a_widget_and_a_picture():
+    explorer = toy()
+    bundle = explorer._repr_mimebundle_()
+    assert (
+        bundle["application/vnd.jupyter.widget-view+json"]["model_id"] == explorer.widget.model_id
+    )
+    live, saved = (Image.open(io.BytesIO(png)) for png in (explorer.png, explorer.snapshot()))
+    assert saved.width == live.width
+    assert np.asarray(live).tobytes() in np.asarray(saved).tobytes()
+
+
+@pytest.mark.parametrize("setting", [{"height": 10}, {"height": 1.5}, {"width": 1}, {"seed": -1}])
+def test_a_setting_that_it_does_not_have_is_refused(setting):
+    with pytest.raises(ValueError, match=r"[Uu]se "):
+        toy().set(**setting)
+
+
+def test_bad_data_are_refused_at_once():
+    with pytest.raises(mk.DataError, match="no column 'exit'"):
+        mk.explore.survival_curve(mk.datasets.load("M.dk"))
