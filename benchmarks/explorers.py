@@ -19,19 +19,20 @@ import mortkit as mk
 from mortkit.course import notebooks
 from tests.course import browser
 
-WARM_UP, PRESSES = 4, 20
+WARM_UP, PRESSES = 4, 40
 
 # The clock runs in the page, from the key going down to the frame after the picture is decoded.
 WATCH = """cell => {
     const old = cell.querySelector("img").src;
     window.waited = new Promise(done => document.addEventListener("keydown", key => {
-        const look = () => {
+        const watcher = new MutationObserver(() => {
             const picture = cell.querySelector("img");
-            if (!picture || picture.src === old) return setTimeout(look, 1);
+            if (!picture || picture.src === old) return;
+            watcher.disconnect();
             picture.decode().then(
-                () => requestAnimationFrame(() => done(performance.now() - key.timeStamp)), look);
-        };
-        look();
+                () => requestAnimationFrame(() => done(performance.now() - key.timeStamp)));
+        });
+        watcher.observe(cell, {subtree: true, childList: true, attributeFilter: ["src"]});
     }, {capture: true, once: true}));
 }"""
 

@@ -1,7 +1,9 @@
 """A figure whose axes are drawn once, so that each new picture costs only what has changed."""
 
 import io
+import struct
 import textwrap
+import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -51,12 +53,14 @@ class Canvas:
 
     def png(self) -> bytes:
         """The picture, compressed lightly: it has only to reach the browser."""
-        return _encode(np.asarray(self._agg.buffer_rgba()), effort=1)
+        return _quick_png(np.asarray(self._agg.buffer_rgba()))
 
     def captioned_png(self, above: list[str], below: list[str]) -> bytes:
         """The picture between lines of text, to stand in for the widget in a saved notebook."""
         picture = np.asarray(self._agg.buffer_rgba())
-        return _encode(np.vstack([self._text(above), picture, self._text(below)]), effort=9)
+        whole, stream = np.vstack([self._text(above), picture, self._text(below)]), io.BytesIO()
+        Image.fromarray(whole).convert("RGB").save(stream, "PNG", compress_level=9)
+        return stream.getvalue()
 
     def _text(self, paragraphs: list[str]) -> np.ndarray:
         inches = self.figure.get_figwidth()
@@ -69,7 +73,14 @@ class Canvas:
         return np.asarray(agg.buffer_rgba())
 
 
-def _encode(pixels: np.ndarray, effort: int) -> bytes:
-    stream = io.BytesIO()
-    Image.fromarray(pixels).convert("RGB").save(stream, "PNG", compress_level=effort)
-    return stream.getvalue()
+def _quick_png(rgba: np.ndarray) -> bytes:
+    """A PNG with unfiltered rows. Pillow tries filters on each row, and takes 3 times as long."""
+    height, width, _ = rgba.shape
+    rows = np.pad(rgba.reshape(height, -1), ((0, 0), (1, 0)))  # each row starts with its filter, 0
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0),
+        b"IDAT" + zlib.compress(rows.data, 1),
+        b"IEND",
+    ]
+    framed = (struct.pack(">I", len(c) - 4) + c + struct.pack(">I", zlib.crc32(c)) for c in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)

@@ -75,7 +75,7 @@ def test_it_displays_as_a_widget_and_a_picture():
     )
     live, saved = (Image.open(io.BytesIO(png)) for png in (explorer.png, explorer.snapshot()))
     assert saved.width == live.width
-    assert np.asarray(live).tobytes() in np.asarray(saved).tobytes()
+    assert np.asarray(live.convert("RGB")).tobytes() in np.asarray(saved).tobytes()
 
 
 @pytest.mark.parametrize("setting", [{"height": 10}, {"height": 1.5}, {"width": 1}, {"seed": -1}])
