@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 FIRST_LESSON = "notebooks/00_start_here.ipynb"
 
@@ -13,8 +14,6 @@ def lab_arguments(folder: Path, extra: Sequence[str]) -> list[str]:
         ("--ServerApp.ip", "--ip"): "localhost",
         ("--ServerApp.root_dir", "--notebook-dir"): str(folder.resolve()),
         ("--LabApp.default_url",): f"/lab/tree/{FIRST_LESSON}",
-        # Otherwise a question about Jupyter's news covers the lesson, and needs the network.
-        ("--LabApp.news_url",): "None",
     }
     given = {argument.partition("=")[0] for argument in extra}  # Jupyter refuses an option twice
     ours = [f"{names[0]}={value}" for names, value in defaults.items() if given.isdisjoint(names)]
@@ -27,4 +26,12 @@ def open_lab(folder: Path, extra: Sequence[str]) -> None:
     os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
     from jupyterlab.labapp import LabApp
 
-    LabApp.launch_instance(argv=lab_arguments(folder, extra))
+    server = LabApp.initialize_server(argv=lab_arguments(folder, extra))
+    server.web_app.settings.setdefault("page_config_hook", _without_news)
+    server.start()
+
+
+def _without_news(_handler: object, page: dict[str, Any]) -> dict[str, Any]:
+    """Jupyter's question about its news would cover the first explorer."""
+    news = "@jupyterlab/apputils-extension:announcements"
+    return page | {"disabledExtensions": [*page.get("disabledExtensions", []), news]}

@@ -38,8 +38,8 @@ class Control(ABC):
         label = escape(self.label, quote=False) if widgets.__version__ < "8" else self.label
         return {
             "description": label,
-            "style": {"description_width": "175px"},
-            "layout": widgets.Layout(width="430px", max_width="100%"),
+            "style": {"description_width": "170px"},
+            "layout": widgets.Layout(width="415px", max_width="100%"),
         }
 
 
@@ -123,7 +123,7 @@ class NewSample(Control):
     def widget(self) -> widgets.Widget:
         button = _CountingButton(description=self.label, value=self.value, icon="refresh")
         button.on_click(lambda pressed: setattr(pressed, "value", pressed.value + 1))
-        button.layout.margin = "2px 2px 2px 185px"
+        button.layout.margin = "2px 2px 2px 180px"
         return button
 
     def require(self, value: int) -> None:

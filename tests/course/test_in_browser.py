@@ -43,6 +43,7 @@ def test_a_slider_refits_the_first_lesson(lab):
         page.locator(".jp-WindowedPanel-outer").evaluate("panel => panel.scrollTo(0, 0)")
         picture, slider = page.locator(".mortkit-picture"), page.locator(".noUi-handle").first
         expect(slider).to_be_in_viewport(timeout=PATIENCE)
+        expect(page.get_by_text("Jupyter news")).to_have_count(0)
 
         def moves_the_picture(key):
             address, before = picture.get_attribute("src"), picture.screenshot()
