@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.arrays import Flags, Floats, Integers
-from mortkit.core.errors import DataError, counted, listing
+from mortkit.core.errors import DataError, counted, listing, warn
 
 By = str | Sequence[str] | None
 
@@ -42,11 +42,11 @@ def optional_column(frame: pd.DataFrame, name: str | None, default: str) -> str 
     if not isinstance(name, str) or name != default or name in frame.columns:
         return name
     for other in frame.columns:
+        cure = f"Pass {default}={other!r} to use it, or {default}=None to do without it."
         if str(other).strip().lower() == default:
-            raise DataError(
-                f"Column {other!r} looks like {default!r}. Pass {default}={other!r} to use it, "
-                f"or {default}=None to do without it."
-            )
+            raise DataError(f"Column {other!r} looks like {default!r}. {cure}")
+        if default in str(other).lower():
+            warn(f"There is no column {default!r}, and {other!r} is not being used for it. {cure}")
     return None
 
 

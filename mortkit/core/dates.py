@@ -15,6 +15,7 @@ Days = NDArray[np.datetime64]
 DateLike = str | datetime.date | np.datetime64
 
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]\d\d?:.*)?")
+_PACKED = re.compile(r"(\d{4})(\d\d)(\d\d)(?:\.0)?")
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[ T]\d\d?:.*)?")
 # The end of time reads the same in either order, so it is no evidence about the other dates.
 _FOR_EVER = re.compile(r"(?:31\D12|12\D31)\D([2-9]\d99)")
@@ -94,8 +95,8 @@ def _read_distinct(
         rows = np.isin(codes, unreadable)
         raise DataError(
             f"Column {dates.name!r} holds {listing(dates[rows].unique(), 3)}, not a date, at "
-            f'index {listing(dates.index[rows])}. Write dates like "2020-12-31", or convert '
-            "the column with pd.to_datetime."
+            f'index {listing(dates.index[rows])}. Write dates like "2020-12-31", with all four '
+            "digits of the year, or convert them with pd.to_datetime and an explicit format=."
         )
     return np.array([*days, "NaT"], dtype="datetime64[D]")[codes]  # a blank has code -1
 
@@ -105,14 +106,12 @@ def _read(value: object, dayfirst: bool) -> np.datetime64 | None:
         return np.datetime64(datetime.date(value.year, value.month, value.day))
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[D]")
-    if not isinstance(value, str):
-        return None
-    text = value.strip()
+    text = str(value).strip()
     if not text:
         return np.datetime64("NaT", "D")
     if match := _FOR_EVER.match(text):
         year, month, day = match[1], "12", "31"
-    elif match := _YEAR_FIRST.fullmatch(text):
+    elif match := _YEAR_FIRST.fullmatch(text) or _PACKED.fullmatch(text):
         year, month, day = match.groups()
     elif match := _YEAR_LAST.fullmatch(text):
         day, month, year = match.groups() if dayfirst else (match[2], match[1], match[3])

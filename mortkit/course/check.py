@@ -86,6 +86,11 @@ def _judge_value(key: Key, answer: Any) -> tuple[Status, str]:
         return "unattempted", "Replace each ... with your answer, and run the cell again."
     words, size = is_text(key.answer), np.size(key.answer)
     given = _as_array(answer, words)
+    if given is None and isinstance(answer, list | tuple):
+        for place, part in enumerate(answer, 1):
+            if not _is_blank(part) and _as_array(part, words) is None:
+                kind = "a word in quotes" if words else "a number"
+                return "wrong", f"Part {place} should be {kind}, not a {type(part).__name__}."
     if given is None or given.size != size:
         wanted = counted(size, *(("word in quotes", "words in quotes") if words else ("number",)))
         found = f"is of type {type(answer).__name__}" if given is None else f"has {given.size}"
@@ -100,8 +105,10 @@ def _judge_value(key: Key, answer: Any) -> tuple[Status, str]:
     progress = _progress(right, blank) if size > 1 else ""
     if (right | blank).all():
         return "unattempted", progress.strip()
-    hint = _slip(key, [given]) or (not words and _near_miss(key, given, ~right & ~blank))
-    return "wrong", progress + (hint or key.hint)
+    wrong = ~right & ~blank
+    hint = key.hint if isinstance(key.hint, str) else key.hint[int(np.argmax(wrong))]
+    near_miss = "" if words else _near_miss(key, given, wrong, hint)
+    return "wrong", progress + (_slip(key, [given]) or near_miss or hint)
 
 
 def _progress(right: np.ndarray, blank: np.ndarray) -> str:
@@ -118,14 +125,14 @@ def _slip(key: Key, results: list[np.ndarray]) -> str:
     return next((text for text, slip in key.slips.items() if is_slip(key, results, slip)), "")
 
 
-def _near_miss(key: Key, given: np.ndarray, wrong: np.ndarray) -> str:
+def _near_miss(key: Key, given: np.ndarray, wrong: np.ndarray, hint: str) -> str:
     values, expected = given.ravel()[wrong], np.ravel(key.answer)[wrong]
     if not np.isfinite(values).all():
-        return "That is not a finite number: look for a missing value or a division by zero."
+        return f"That is not a finite number, so something is missing or out of range. {hint}"
     if expected.all() and key.agrees(values / 100, expected).all():
         return "That looks like a percentage. Give a proportion."
     if np.allclose(values, expected, rtol=0.01, atol=0) and (expected % 1 != 0).all():
-        return f"That is within 1%. If you rounded, keep more figures. If not: {key.hint}"
+        return f"That is within 1%. If you rounded, keep more figures. If not: {hint}"
     return ""
 
 

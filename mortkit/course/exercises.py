@@ -14,7 +14,7 @@ from mortkit.course import keys, notebooks
 from mortkit.course.notebooks import CourseError
 
 KEY_TAG = "answer-key"
-_MARKER = re.compile(r"(\s*)### (BEGIN|END) (SOLUTION|HIDDEN TESTS)\s*")
+_MARKER = re.compile(r"(\s*)(?:###|<!--) (BEGIN|END) (SOLUTION|HIDDEN TESTS)(?: -->)?\s*")
 _HEADING = re.compile(r"^#+ (?:Exercise )?(\d\d\.\d+)\b", re.MULTILINE)
 _CHECK = re.compile(r"""\bcheck\(\s*["'](\d\d\.\d+)["']""")
 

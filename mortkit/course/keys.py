@@ -28,7 +28,7 @@ class Key:
 
     exercise: str
     answer: Any
-    hint: str
+    hint: str | list[str]
     slips: dict[str, Any]
     rtol: float
     atol: float
@@ -76,7 +76,7 @@ def answer_key(
     exercise: str,
     answer: Any,
     *,
-    hint: str,
+    hint: str | list[str],
     slips: Mapping[str, Any] | None = None,
     cases: Sequence[Sequence[Any]] | None = None,
     rtol: float = 1e-3,
@@ -89,7 +89,8 @@ def answer_key(
     answer
         A number, a word, a list of either, or a function.
     hint
-        What to tell a student whose wrong answer is none of the slips.
+        What to tell a student whose wrong answer is none of the slips. For an answer in
+        parts, a list gives each part its own.
     slips
         The usual wrong answers, each under the hint that it should get. In a list, None
         stands for "anything", so that a slip in one part is known whatever the others hold.
@@ -120,6 +121,8 @@ def answer_key(
 
     wrong = {text: record(value) for text, value in (slips or {}).items()}
     key = Key(exercise, record(answer), hint, wrong, rtol, atol, stored_cases)
+    if not isinstance(hint, str) and (cases or len(hint) != np.size(key.answer)):
+        raise ValueError(f"Exercise {exercise}: give one hint, or one for each part of the answer.")
     right = [np.asarray(value) for value in (key.answer if cases else [key.answer])]
     for text in wrong:
         if is_slip(key, right, wrong[text]):

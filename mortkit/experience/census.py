@@ -40,7 +40,8 @@ def census_exposure(
     ----------
     census
         `date`, `age` and `population`, with every age at every date. A date is a calendar
-        date, meaning the start of that day, or a decimal year: 2005 is 1 January 2005.
+        date or a decimal year: 2005 is 1 January 2005. It means the start of that day, unless
+        every census falls on the last day of a month, when it means the end.
     deaths
         `age`, `deaths` and any `by` columns, to be set beside the exposure. If it has a `year`
         column, the years must be those of the study.
@@ -107,6 +108,7 @@ def census_exposure(
     table = pd.concat(pieces)[[*keys, "exposure"]].astype(labels.dtypes.to_dict())
     if deaths is not None:
         _require_same_years(deaths, opening, closing)
+        _warn_of_other_lives(census, deaths, [*splits, date, age, population, "year", "age"])
         table = _join_deaths(table, deaths, splits, age)
         table = table[(table["exposure"] != 0) | (table["deaths"] > 0)]
     return table.sort_values(keys, ignore_index=True).assign(age_definition=target)
@@ -121,7 +123,8 @@ def _census_times(census: pd.DataFrame, date: str, dayfirst: bool | None) -> Flo
         return times
     (days,) = to_days([dates], dayfirst)
     columns.refuse_rows(census, np.isnat(days), f"Column {date!r} is empty", "Date every count.")
-    return calendar_years(days)
+    at_month_ends = ((days + 1).astype("datetime64[M]") == days + 1).all()
+    return calendar_years(days + int(at_month_ends))
 
 
 def _instant(
@@ -138,7 +141,7 @@ def _grid(rows: pd.DataFrame, opening: float, closing: float, prefix: str) -> pd
     times = np.unique(rows["time"])
     if len(times) < 2:
         raise DataError(f"{prefix}There is one census date. The approximation needs at least two.")
-    # The day's grace lets a census dated 31 December close a study whose last day that is.
+    # The day's grace lets a census dated on the study's first or last day serve for that end.
     if not times[0] - ONE_DAY <= opening < closing <= times[-1] + ONE_DAY:
         raise DataError(
             f"{prefix}The study runs from {opening:.7g} to {closing:.7g}, but the censuses from "
@@ -207,6 +210,17 @@ def _require_same_years(deaths: pd.DataFrame, opening: float, closing: float) ->
             f"The deaths have no rows for {listing(absent)}, yet the exposure covers that time. "
             "Unless nobody died then, narrow the study with start= and end=."
         )
+
+
+def _warn_of_other_lives(census: pd.DataFrame, deaths: pd.DataFrame, used: list[str]) -> None:
+    for name in census.columns.intersection(deaths.columns).difference(used):
+        counted_in, died_in = (list(frame[name].dropna().unique()) for frame in (census, deaths))
+        if not set(died_in) <= set(counted_in):
+            warn(
+                f"Column {name!r} holds {listing(died_in)} in the deaths, but "
+                f"{listing(counted_in)} in the census. Select the same lives in both, or pass "
+                f"by={name!r}."
+            )
 
 
 def _join_deaths(

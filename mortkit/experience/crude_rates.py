@@ -75,7 +75,7 @@ def crude_rates(
         raise DataError(f"Rates are by {age!r} already. Leave it out of by=.")
     columns.group_codes(experience, names)
     labels = columns.whole_numbers(experience, age, "age")
-    bands, notes = _bands(labels, width)
+    bands, highest, notes = _bands(labels, width)
 
     died, used = columns.amounts(experience, deaths, "deaths"), "exposure"
     initial = columns.optional_column(experience, initial_exposure, "initial_exposure")
@@ -87,7 +87,8 @@ def crude_rates(
             used, exposed = "initial_exposure", exposed + died / 2
             notes.append("Initial exposure is taken as central exposure plus half the deaths.")
     rows = experience[names].assign(age=bands, deaths=died, **{used: exposed})
-    table = rows.groupby([*names, "age"], observed=True).sum()
+    cells = rows.assign(_lowest=labels, _highest=highest).groupby([*names, "age"], observed=True)
+    table = cells[["deaths", used]].sum()
     if rows[names].assign(age=labels).duplicated().any():
         notes.append("Rows of the same age were added together. To keep groups apart, use by=.")
 
@@ -107,8 +108,8 @@ def crude_rates(
     mu, q = (_poisson if model == "poisson" else _binomial)(d, e, interval, level)
 
     # No rate interval begins before birth: age 0 nearest birthday covers only half a year.
-    begins = table.index.get_level_values("age") + INTERVAL_START[definition]
-    middle = (np.maximum(begins, 0) + begins + (width or 1)) / 2
+    begins = np.maximum(cells["_lowest"].min() + INTERVAL_START[definition], 0)
+    middle = (begins + cells["_highest"].max() + INTERVAL_START[definition] + 1) / 2
     for name, at, values in (("mu", middle, mu), ("q", np.maximum(middle - 0.5, 0), q)):
         table[f"{name}_age"] = at
         for suffix, column in zip(("", "_se", "_lower", "_upper"), values, strict=True):
@@ -118,30 +119,30 @@ def crude_rates(
     return CrudeRates(model, interval, level, definition, table, tuple(notes))
 
 
-def _bands(labels: np.ndarray, width: int | None) -> tuple[np.ndarray, list[str]]:
-    """The lowest age of each row's band, and what the user should know about the bands."""
+def _bands(labels: np.ndarray, width: int | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Each row's band, the highest age that the row covers, and what the user should know."""
     distinct = np.unique(labels)
     steps = np.diff(distinct)
     if width is None:
-        if len(steps) < 3 or np.median(steps) < 2 or (steps == np.median(steps)).mean() < 0.8:
-            return labels, []
+        if len(steps) < 2 or np.median(steps) < 2 or (steps == np.median(steps)).mean() < 0.8:
+            return labels, labels, []
         step = int(np.median(steps))
         message = (
             f"The ages are {step} years apart, but each is being taken as a single year of age. "
             f"Pass width={step} if they are bands, or width=1 if they are not."
         )
-        return labels, [warn(message)]
+        return labels, labels, [warn(message)]
     if not isinstance(width, int | np.integer) or width < 1:
         raise ValueError(f"width={width!r} must be a whole number of years, 1 or more.")
-    if len(steps) and (steps % width == 0).all():
-        return labels, []
-    bands = labels // width * width
+    if (steps % width == 0).all():
+        return labels, labels + width - 1, []
+    notes = []
     if distinct[0] % width or (distinct[-1] + 1) % width:
-        return bands, [
+        notes.append(
             f"Ages {distinct[0]} to {distinct[-1]} do not fill the first or the last band, "
-            "whose rate is still placed at the middle of the whole band."
-        ]
-    return bands, []
+            "whose rate is placed at the middle of the ages that it has."
+        )
+    return labels // width * width, labels, notes
 
 
 def _poisson(

@@ -1,5 +1,7 @@
 """Drawing for exposure and crude rates."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -21,10 +23,13 @@ def plot_rates(table: pd.DataFrame, rate: str, ax: Axes | None, label: str | Non
     ax = style.axes_or_new(ax)
     by = table.index.names[:-1]
     groups = table.reset_index().groupby(by, observed=True) if by else [((), table)]
-    for group, cells in groups:
+    for (group, cells), marker in zip(groups, cycle("osD^")):
         name = ", ".join(filter(None, [label, group_label(group)]))
         ages, values = cells[f"{rate}_age"], cells[rate].where(cells[rate] > 0)
-        (points,) = ax.plot(ages, values, "o", markersize=5, label=style.literal(name) or None)
+        fill = "full" if marker == "o" else "none"  # so that one group cannot hide another
+        (points,) = ax.plot(
+            ages, values, marker, ms=6, fillstyle=fill, label=style.literal(name) or None
+        )
         color, lower, upper = points.get_color(), cells[f"{rate}_lower"], cells[f"{rate}_upper"]
         ax.vlines(ages, lower.where(lower > 0, values), upper, color=color, linewidth=1.2)
         ax.plot(
@@ -78,6 +83,12 @@ def plot_lexis(
     draw_lives(ax, study.lives, style.BLUE, style.RED, label="exposed")
     ax.autoscale_view()
     ax.plot([], [], "X", color=style.RED, markersize=9, markeredgewidth=0, label="death")
+    if (study.recorded.died & ~study.lives.died).any():
+        ax.plot([], [], "X", color=style.GREY, markersize=9, markeredgewidth=0, label="not counted")
+    for edge in (study.start, None if study.end is None else study.end + 1):
+        if edge is not None:
+            year = calendar_years(np.array([edge]))[0]
+            ax.axvline(year, color=style.BLACK, linewidth=1, linestyle="--")
     if label is not None:
         low = label + INTERVAL_START[age]
         name = f"age {label} {age}"

@@ -134,6 +134,7 @@ def correspondence(data: pd.DataFrame | None = None) -> Explorer:
     deaths, lived = _by_year_and_age(data)
     years, all_ages = list(lived.index), lived.columns.to_numpy()
     ages = all_ages[1:-1]  # a shift reads the exposure at both neighbours
+    least, most = lived[lived > 0].min(axis=None), lived.max(axis=None)
     on_labels = definition_of(data, None, "age_definition")
     looks: dict[str, dict[str, Any]] = {
         "exposure that matches the deaths": {"color": style.BLUE, "linewidth": 2},
@@ -142,9 +143,10 @@ def correspondence(data: pd.DataFrame | None = None) -> Explorer:
 
     def backdrop(figure: Figure) -> tuple[Axes, Axes]:
         exposures, errors = figure.subplots(1, 2, sharex=True)
-        exposures.set(xlim=(ages[0] - 0.5, ages[-1] + 0.5), ylim=(0, 1.05 * lived.max(axis=None)))
-        exposures.set(xlabel="Age label", ylabel="Exposure (years)")
-        exposures.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+        exposures.set(xlim=(ages[0] - 0.5, ages[-1] + 0.5), ylim=(0.8 * least, 1.2 * most))
+        exposures.set(xlabel="Age label", ylabel="Exposure (years, log scale)")
+        style.log_scale(exposures)
+        exposures.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))
         errors.set(ylim=(-0.4, 0.6), xlabel="Age label", ylabel="Error in the crude rate")
         errors.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         errors.axhline(0, color=style.BLACK, linewidth=1)
@@ -158,7 +160,7 @@ def correspondence(data: pd.DataFrame | None = None) -> Explorer:
             axes[0].plot(ages, exposure, **look)
         usable = (right > 0) & (used > 0) & (died > 0)
         if not usable.any():
-            return f"No age has both deaths and exposure in {year}."
+            return f"No age from {ages[0]} to {ages[-1]} has both deaths and exposure."
         error = right[usable] / used[usable] - 1
         axes[1].plot(ages[usable], error, "o-", color=style.RED, markersize=3.5, linewidth=1)
         overall, worst = np.average(error, weights=died[usable]), np.argmax(np.abs(error))
@@ -190,6 +192,8 @@ def _by_year_and_age(data: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
     if (np.diff(np.unique(cells["age"])) == 1).sum() < 2:
         raise DataError("Column 'age' needs at least three single ages in a row. Supply more ages.")
+    if not (cells["exposure"] > 0).any():
+        raise DataError("Column 'exposure' is 0 throughout. Check that it is the right column.")
     totals = cells.groupby(["year", "age"]).sum()
     ages = range(cells["age"].min(), cells["age"].max() + 1)
     deaths, lived = (totals[name].unstack().reindex(columns=ages).fillna(0) for name in totals)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mortkit.core import style
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import warn
+from mortkit.core.errors import DataError, warn
 from mortkit.core.laws import Law
 from mortkit.core.result import group_label, group_prefix
 from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
@@ -173,6 +173,8 @@ def bandwidth(data: pd.DataFrame | None = None) -> Explorer:
 
     start = sample(1).start
     end = 10.0 if own is None else float(np.quantile(own.exit, 0.99))
+    if (sample(1).risk_sets.time <= end).sum() < 3:
+        raise DataError("There are under 3 death times to smooth. Use more lives.")
     times = np.linspace(start, end, 151)
     widths = list(
         dict.fromkeys(float(f"{b:.2g}") for b in np.geomspace(0.01, 0.5, 25) * (end - start))

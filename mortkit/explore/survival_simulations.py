@@ -154,7 +154,7 @@ def coverage() -> Explorer:
             xlim=(-0.02, 1.02), ylim=(shown, -1), yticks=[], xlabel="Survival to the chosen age"
         )
         some.set_ylabel(f"{shown} studies (black: a miss)")
-        all_ages.set(xlim=(61, 99), ylim=(0.6, 1.01), xlabel="Age (years)")
+        all_ages.set(xlim=(61, 99), ylim=(0.4, 1.01), xlabel="Age (years)")
         all_ages.set_ylabel("Intervals that hold the truth")
         all_ages.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         all_ages.axhline(0.95, **TRUTH)

@@ -69,6 +69,7 @@ class Curve(Result):
         """The estimate at any times. It is NaN where the data say nothing.
 
         That is before `start`, and after `end` unless survival has already reached 0.
+        At `start` itself, `at_risk` counts the lives with which the curve sets out.
         """
         times = np.atleast_1d(np.asarray(times, dtype=float))
         early, late = times * (1 - ROUNDING_ERROR), times * (1 + ROUNDING_ERROR)
@@ -78,7 +79,10 @@ class Curve(Result):
             name: np.where(known, values[step], np.nan)
             for name, values in zip(self._columns, self._from_start(), strict=True)
         }
-        at_risk = {"at_risk": self._counts(self._lives.at_risk(early))}
+        first_entry = self._lives.entry.min()
+        setting_out = (early <= first_entry) & (first_entry <= late)
+        counted_at = np.where(setting_out, np.nextafter(first_entry, np.inf), early)
+        at_risk = {"at_risk": self._counts(self._lives.at_risk(counted_at))}
         return pd.DataFrame(at_risk | values, index=pd.Index(times, name="time"))
 
     def steps(self) -> tuple[Floats, Floats, Floats, Floats]:

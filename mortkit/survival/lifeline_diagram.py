@@ -106,13 +106,13 @@ def _draw_what_was_hidden(
         columns.amounts(lives, "true_lifetime", "", blank=np.inf),
         np.arange(len(lives)),
     )
-    last_seen, hidden = np.full(len(lives), min(alive_to.min(), lifetime.min())), ~seen
-    if "entry" in lives:
-        last_seen = np.minimum(last_seen, lives["entry"].min())
+    start = lives.attrs.get("start", min(alive_to.min(), lifetime.min()))
+    last_seen, hidden = np.full(len(lives), float(start)), ~seen
     last_seen[seen], hidden[seen] = alive_to, alive_to < dead_by
     hidden &= np.isfinite(lifetime)
     ax.hlines(rows[hidden], last_seen[hidden], lifetime[hidden], color=style.GREY, linestyles=":")
     _mark(ax, lifetime, rows, hidden, "true death, hidden", DEATH | {"color": style.GREY})
     if "entry" in lives:
+        ax.hlines(rows[seen], start, lives["entry"][seen].clip(start), style.GREY, linestyles=":")
         due = {"marker": ">", "color": style.GREY, "markerfacecolor": "w", "markersize": 8}
         _mark(ax, lives["entry"].to_numpy(), rows, ~seen, "would have entered", due)

@@ -51,6 +51,8 @@ def logrank(
             "count lives; leave weights= out to test by lives."
         )
     times = np.unique(np.concatenate([group.risk_sets.time for group in groups]))
+    if len(times) == 0:
+        raise DataError(f"There are no deaths to compare. Check column {event!r}, and any start=.")
     at_risk = np.array([group.at_risk(times) for group in groups])
     deaths = np.zeros_like(at_risk)
     for row, group in zip(deaths, groups, strict=True):

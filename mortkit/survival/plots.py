@@ -90,9 +90,7 @@ def _add_numbers_at_risk(
     for row, ((label, curve), color) in enumerate(zip(curves, colors, strict=True), first_row):
         if label is not None:
             write(style.literal(label), 0, row, color, heading=True)
-        # Nobody is at risk at the very instant of entry, so count just after the start.
-        times = np.where(ticks == curve.start, ticks * (1 + 1e-9) + 1e-300, ticks)
-        for tick, number in zip(ticks, curve.at(times)["at_risk"], strict=True):
+        for tick, number in zip(ticks, curve.at(ticks)["at_risk"], strict=True):
             write(f"{number:,.0f}", tick, row, color)
 
 

@@ -39,7 +39,10 @@ class Prepared:
         results = {}
         for group, lives in self.groups.items():
             problems = [group_prefix(group) + problem for problem in risk_set_problems(lives)]
-            results[group] = estimate(lives, tuple(map(warn, problems)))
+            try:
+                results[group] = estimate(lives, tuple(map(warn, problems)))
+            except DataError as error:
+                raise DataError(f"{group_prefix(group)}{error}") from None
         return grouped(self.by, results, self.notes)
 
 
@@ -73,6 +76,12 @@ def prepare(
         notes.append(f"The weight is 0 in {columns.describe_rows(frame, weightless)}.")
     if start is not None:
         start = _checked_start(start, lives)
+        if lives.start - start > (lives.end - lives.start) / 10:
+            message = (
+                f"start={start:g} is well before the first entry, at {lives.start:g}, so it has "
+                f"no effect. Check that it is in the units of column {entry!r}."
+            )
+            notes.append(warn(message))
         if (gone := usable & (lives.exit <= start)).any():
             rows, deaths = int(gone.sum()), int(lives.died[gone].sum())
             notes.append(

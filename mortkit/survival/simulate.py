@@ -83,6 +83,7 @@ def simulate_lives(
         observed = _at_visits(lifetime, entered, censored, entered + wait, visit_every)
 
     lives = pd.DataFrame({"entry": entered, **observed, "true_lifetime": lifetime})
+    lives.attrs["start"] = start  # for plot_lifelines, which draws the years before entry
     seen = lifetime > entered
     if not keep_unseen:
         return lives[seen]

@@ -20,6 +20,8 @@ def read(*values, dayfirst=None):
         "14/03/2020",
         "14.3.2020",
         "3/14/2020",
+        "20200314",
+        20200314,
         datetime.date(2020, 3, 14),
         pd.Timestamp("2020-03-14 23:30"),
         pd.Timestamp("2020-03-14 23:30", tz="America/New_York"),
@@ -43,6 +45,7 @@ def test_one_clear_date_settles_the_order_of_the_rest():
         (["2021-02-29"], "holds '2021-02-29', not a date, at index 0"),
         (["14/03/20"], "not a date"),
         ([43904], "not a date"),
+        (["14032020"], "not a date"),
     ],
 )
 def test_nothing_is_guessed(values, message):

@@ -13,7 +13,7 @@ from mortkit.course import answer_key, keys
 @pytest.fixture(autouse=True)
 def _three_exercises():
     answer_key("99.1", 0.271828, hint="Divide.", slips={"That is <initial>.": 0.25})
-    answer_key("99.2", [3, 0.5], hint="Count.", slips={"Mind the tie.": [4, None]})
+    answer_key("99.2", [3, 0.5], hint=["Count.", "Halve."], slips={"Mind the tie.": [4, None]})
     answer_key(
         "99.3",
         lambda values: values.sum(),
@@ -42,6 +42,8 @@ def test_right(answer):
         ("99.1", {"a": 1}, "wrong", "of type dict"),
         ("99.2", [3, ...], "unattempted", "Right: part 1. Still to do: part 2."),
         ("99.2", [4, 0.1], "wrong", "Wrong: parts 1, 2. Mind the tie."),
+        ("99.2", [3, 0.1], "wrong", "Wrong: part 2. Halve."),
+        ("99.2", [3, {}], "wrong", "Part 2 should be a number, not a dict"),
         ("99.3", lambda values: None, "unattempted", "Write the function"),
         ("99.3", lambda values: values.mean(), "wrong", "That is the mean."),
         ("99.3", lambda values: 3, "wrong", "Add. The arguments were [4, 5, 6]"),

@@ -99,3 +99,14 @@ def test_a_year_with_exposure_but_no_deaths_warns():
 def test_refusals(census, options, message):
     with pytest.raises(mk.DataError, match=message):
         mk.census_exposure(census, **options)
+
+
+def test_year_end_censuses_give_whole_calendar_years():
+    table = mk.census_exposure(one_age(["2019-12-31", "2020-12-31", "2021-12-31"], 1000), by="year")
+    assert table.set_index("year")["exposure"].to_dict() == {2020: 1000, 2021: 1000}
+
+
+def test_deaths_of_lives_that_the_census_leaves_out_warn():
+    deaths = pd.DataFrame({"sex": ["m", "f"], "age": 60, "deaths": [10, 7]})
+    with pytest.warns(mk.DataWarning, match="'m', 'f' in the deaths, but 'm' in the census"):
+        mk.census_exposure(COUNTS.assign(sex="m"), deaths)

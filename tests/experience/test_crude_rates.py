@@ -89,3 +89,9 @@ def test_adding_rows_together_is_noted():
 def test_refusals(experience, message):
     with pytest.raises(mk.DataError, match=message):
         mk.crude_rates(experience)
+
+
+def test_a_band_that_is_not_full_sits_at_the_middle_of_its_own_ages():
+    ages = pd.DataFrame({"age": range(63, 71), "deaths": 1, "exposure": 100})
+    assert mk.crude_rates(ages, width=5).table["mu_age"].tolist() == [64, 67.5, 70.5]
+    assert mk.crude_rates(ages[::5], width=5).table["mu_age"].tolist() == [65.5, 70.5]

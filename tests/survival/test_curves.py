@@ -154,3 +154,8 @@ def test_groups_are_fitted_apart():
     )
     with pytest.raises(KeyError, match="the groups are"):
         curves["placebo"]
+
+
+def test_at_its_start_a_curve_counts_the_lives_that_set_out():
+    assert mk.kaplan_meier(SIX).at([0, 1])["at_risk"].tolist() == [3, 3]
+    assert mk.kaplan_meier(SIX, start=2).at([1, 2])["at_risk"].tolist() == [0, 4]

@@ -26,6 +26,7 @@ def test_a_weight_is_a_repeat():
     [
         (FOUR.assign(arm="a"), {}, "gives one group"),
         (FOUR.assign(entry=[0, 0, 3, 3]), {}, "never at risk alongside"),
+        (FOUR.assign(event=0), {}, "no deaths to compare"),
         (FOUR.assign(n=0.5), {"weights": "n"}, "not whole numbers"),
     ],
 )

@@ -112,3 +112,19 @@ def test_bad_lives_are_refused_with_cause_and_cure(lives, options, message):
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         mk.kaplan_meier(LIVES, **options)
+
+
+def test_an_entry_column_under_another_name_is_not_passed_over_in_silence():
+    with pytest.warns(mk.DataWarning, match="entry='entry_age' to use it"):
+        mk.kaplan_meier(LIVES.rename(columns={"entry": "entry_age"}))
+
+
+def test_a_start_in_the_wrong_units_is_reported():
+    women = mk.datasets.load("channing").query("sex == 'female' and exit > entry")
+    with pytest.warns(mk.DataWarning, match="start=80 is well before the first entry, at 733"):
+        mk.kaplan_meier(women, start=80)
+
+
+def test_a_group_that_cannot_be_fitted_is_named():
+    with pytest.raises(mk.DataError, match="In group 'A': With 1 death time"):
+        mk.kernel_hazard(LIVES, by="id")
