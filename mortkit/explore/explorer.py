@@ -79,6 +79,8 @@ class Explorer:
             self._canvas = Canvas(backdrop, size)
         for widget in self.inputs.values():
             widget.observe(self._moved, "value")
+            # Echoing each move back to the browser would only delay the picture.
+            widget._value_metadata = widget._index_metadata = {"echo_update": False}
         self.set()
 
     @property

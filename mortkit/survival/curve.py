@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
@@ -77,7 +78,7 @@ class Curve(Result):
         known = (late >= self.start) & (early <= self._known_until)
         values = {
             name: np.where(known, values[step], np.nan)
-            for name, values in zip(self._columns, self._from_start(), strict=True)
+            for name, values in zip(self._columns, self._from_start, strict=True)
         }
         first_entry = self._lives.entry.min()
         setting_out = (early <= first_entry) & (first_entry <= late)
@@ -87,7 +88,7 @@ class Curve(Result):
 
     def steps(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Times from `start` to `end`, and the estimate and its limits from each time on."""
-        estimate, _, lower, upper = (np.append(v, v[-1]) for v in self._from_start())
+        estimate, _, lower, upper = (np.append(v, v[-1]) for v in self._from_start)
         times = np.concatenate([[self.start], self._lives.risk_sets.time, [self.end]])
         return times, estimate, lower, upper
 
@@ -115,6 +116,7 @@ class Curve(Result):
     def _known_until(self) -> float:
         return self.end
 
+    @cached_property
     def _from_start(self) -> list[Floats]:
         initial = (self.initial_value, 0.0, self.initial_value, self.initial_value)
         return [np.append(*pair) for pair in zip(initial, self._estimate(), strict=True)]
