@@ -20,4 +20,5 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - pymort>=2.0.1,<3
       - -e .

@@ -9,14 +9,31 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mortkit.core.errors import DataError, DataWarning, collect_warnings
-from mortkit.core.laws import Constant, Gompertz, Law, Makeham, Weibull
+from mortkit.core.laws import (
+    Constant,
+    Gompertz,
+    HeligmanPollard,
+    Kannisto,
+    Law,
+    Makeham,
+    Perks,
+    Siler,
+    Weibull,
+)
+from mortkit.core.tabulate import life_table
 from mortkit.course.check import check
 from mortkit.experience.ages import exact_age
 from mortkit.experience.census import census_exposure
 from mortkit.experience.crude_rates import crude_rates
 from mortkit.experience.exposure import exposure
+from mortkit.experience.simulate import simulate_experience
 from mortkit.experience.take_census import take_census
+from mortkit.graduation.compare import compare_fits
+from mortkit.graduation.fit_law import fit_law
+from mortkit.graduation.smoothers import p_spline, whittaker_henderson
+from mortkit.graduation.standard import brass, multiple_of
 from mortkit.io import datasets
+from mortkit.io.standard_tables import standard_table
 from mortkit.survival.kaplan_meier import kaplan_meier
 from mortkit.survival.kernel_hazard import kernel_hazard
 from mortkit.survival.logrank import logrank
@@ -37,27 +54,40 @@ __all__ = [
     "DataError",
     "DataWarning",
     "Gompertz",
+    "HeligmanPollard",
+    "Kannisto",
     "Law",
     "Makeham",
+    "Perks",
+    "Siler",
     "Weibull",
+    "brass",
     "census_exposure",
     "check",
     "collect_warnings",
+    "compare_fits",
     "crude_rates",
     "datasets",
     "exact_age",
     "explore",
     "exposure",
+    "fit_law",
     "kaplan_meier",
     "kernel_hazard",
+    "life_table",
     "logrank",
+    "multiple_of",
     "nelson_aalen",
+    "p_spline",
     "plot_lexis",
     "plot_lifelines",
+    "simulate_experience",
     "simulate_lives",
+    "standard_table",
     "take_census",
     "turnbull",
     "use_style",
+    "whittaker_henderson",
 ]
 
 # These bring in matplotlib, so they wait until they are used.

@@ -23,8 +23,11 @@ def test_environment_yml_matches_pyproject():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     # conda's matplotlib would bring Qt with it.
     wanted = [need.replace("matplotlib", "matplotlib-base") for need in PROJECT["dependencies"]]
-    assert conda == [f"python{PROJECT['requires-python']}", *wanted, "pip"]
-    assert pip == {"pip": ["-e ."]}
+    *from_pip, itself = pip["pip"]
+    assert itself == "-e ."
+    assert sorted(conda + from_pip) == sorted(
+        [f"python{PROJECT['requires-python']}", *wanted, "pip"]
+    )
 
 
 def test_the_wheel_lays_out_a_working_course_outside_the_checkout(tmp_path):

@@ -9,9 +9,9 @@ import pandas as pd
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
 from mortkit.core.confidence import positive_interval, tail_probability
-from mortkit.core.errors import DataError, counted, listing, require_option, warn
+from mortkit.core.errors import counted, listing, require_option, warn
 from mortkit.core.result import Result
-from mortkit.experience.ages import INTERVAL_START, definition_of
+from mortkit.experience.pooling import pool
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,29 +68,22 @@ def crude_rates(
     """
     require_option("model", model, ("poisson", "binomial"))
     require_option("interval", interval, ("exact", "normal"))
-    columns.require_frame(experience, "experience")
-    definition = definition_of(experience, age_definition, "age_definition")
-    names = columns.names_in(by)
-    if age in names:
-        raise DataError(f"Rates are by {age!r} already. Leave it out of by=.")
-    columns.group_codes(experience, names)
-    labels = columns.whole_numbers(experience, age, "age")
-    bands, highest, notes = _bands(labels, width)
-
-    died, used = columns.amounts(experience, deaths, "deaths"), "exposure"
-    initial = columns.optional_column(experience, initial_exposure, "initial_exposure")
-    if model == "binomial" and initial is not None:
-        used, exposed = "initial_exposure", columns.amounts(experience, initial, "initial_exposure")
-    else:
-        exposed = columns.amounts(experience, exposure, "exposure")
-        if model == "binomial":
-            used, exposed = "initial_exposure", exposed + died / 2
-            notes.append("Initial exposure is taken as central exposure plus half the deaths.")
-    rows = experience[names].assign(age=bands, deaths=died, **{used: exposed})
-    cells = rows.assign(_lowest=labels, _highest=highest).groupby([*names, "age"], observed=True)
-    table = cells[["deaths", used]].sum()
-    if rows[names].assign(age=labels).duplicated().any():
+    pooled = pool(
+        experience,
+        model == "binomial",
+        by=by,
+        width=width,
+        age_definition=age_definition,
+        age=age,
+        deaths=deaths,
+        exposure=exposure,
+        initial_exposure=initial_exposure,
+    )
+    cells, notes = pooled.table, list(pooled.notes)
+    if pooled.rows_were_added:
         notes.append("Rows of the same age were added together. To keep groups apart, use by=.")
+    used = "initial_exposure" if model == "binomial" else "exposure"
+    table = cells[["deaths", "exposed"]].rename(columns={"exposed": used})
 
     d, e = table["deaths"].to_numpy(), table[used].to_numpy()
     impossible = d > e if model == "binomial" else (d > 0) & (e == 0)
@@ -107,42 +100,14 @@ def crude_rates(
     e = np.where(impossible | (e == 0), np.nan, e)
     mu, q = (_poisson if model == "poisson" else _binomial)(d, e, interval, level)
 
-    # No rate interval begins before birth: age 0 nearest birthday covers only half a year.
-    begins = np.maximum(cells["_lowest"].min() + INTERVAL_START[definition], 0)
-    middle = (begins + cells["_highest"].max() + INTERVAL_START[definition] + 1) / 2
+    middle = (cells["low"] + cells["high"]) / 2
     for name, at, values in (("mu", middle, mu), ("q", np.maximum(middle - 0.5, 0), q)):
         table[f"{name}_age"] = at
         for suffix, column in zip(("", "_se", "_lower", "_upper"), values, strict=True):
             table[name + suffix] = column
     if (d % 1 == 0).all():
         table = table.astype({"deaths": np.int64})
-    return CrudeRates(model, interval, level, definition, table, tuple(notes))
-
-
-def _bands(labels: np.ndarray, width: int | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """Each row's band, the highest age that the row covers, and what the user should know."""
-    distinct = np.unique(labels)
-    steps = np.diff(distinct)
-    if width is None:
-        if len(steps) < 2 or np.median(steps) < 2 or (steps == np.median(steps)).mean() < 0.8:
-            return labels, labels, []
-        step = int(np.median(steps))
-        message = (
-            f"The ages are {step} years apart, but each is being taken as a single year of age. "
-            f"Pass width={step} if they are bands, or width=1 if they are not."
-        )
-        return labels, labels, [warn(message)]
-    if not isinstance(width, int | np.integer) or width < 1:
-        raise ValueError(f"width={width!r} must be a whole number of years, 1 or more.")
-    if (steps % width == 0).all():
-        return labels, labels + width - 1, []
-    notes = []
-    if distinct[0] % width or (distinct[-1] + 1) % width:
-        notes.append(
-            f"Ages {distinct[0]} to {distinct[-1]} do not fill the first or the last band, "
-            "whose rate is placed at the middle of the ages that it has."
-        )
-    return labels // width * width, labels, notes
+    return CrudeRates(model, interval, level, pooled.definition, table, tuple(notes))
 
 
 def _poisson(

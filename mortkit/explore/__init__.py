@@ -3,6 +3,8 @@
 from mortkit.explore.controls import Choice, NewSample, Slider, Steps
 from mortkit.explore.experience import correspondence, lexis
 from mortkit.explore.explorer import Explorer
+from mortkit.explore.graduation import hidden_fault, smoothing
+from mortkit.explore.laws import beat_the_fit, extrapolation, heligman_pollard
 from mortkit.explore.survival import bandwidth, starting_age, survival_curve
 from mortkit.explore.survival_simulations import censoring, coverage
 
@@ -13,10 +15,15 @@ __all__ = [
     "Slider",
     "Steps",
     "bandwidth",
+    "beat_the_fit",
     "censoring",
     "correspondence",
     "coverage",
+    "extrapolation",
+    "heligman_pollard",
+    "hidden_fault",
     "lexis",
+    "smoothing",
     "starting_age",
     "survival_curve",
 ]

@@ -66,6 +66,12 @@ class Lives:
             at_risk = np.where(heads.at_risk == heads.deaths, deaths, np.maximum(at_risk, deaths))
         return RiskSets(time, at_risk, deaths)
 
+    def time_lived_by(self, times: Floats) -> Floats:
+        """The integral of the number at risk, from the start up to each time."""
+        changes = np.unique(np.concatenate([np.maximum(self.entry, 0), self.exit]))
+        lived = np.append(0.0, np.cumsum(np.diff(changes) * self.at_risk(changes[1:])))
+        return np.interp(times, changes, lived)
+
     def gaps(self) -> list[tuple[float, float]]:
         """The stretches between `start` and `end` in which nobody is at risk."""
         entries, exits = np.sort(self.entry), np.sort(self.exit)

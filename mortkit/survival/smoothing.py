@@ -101,7 +101,7 @@ def cross_validate(
     candidates = np.geomspace(narrowest, max((end - start) / 4, 2 * narrowest), 30) / kernel.sd
 
     edges = np.linspace(start, end, MOST_POINTS + 1)
-    grid, exposure = (edges[:-1] + edges[1:]) / 2, np.diff(_time_lived_by(lives, edges))
+    grid, exposure = (edges[:-1] + edges[1:]) / 2, np.diff(lives.time_lived_by(edges))
     if len(times) > MOST_POINTS:
         deaths, jumps = (np.histogram(times, edges, weights=v)[0] for v in (deaths, jumps))
         times = grid
@@ -113,10 +113,3 @@ def cross_validate(
         own_share = smoother.weights(times, times) @ jumps
         scores.append(squared - 2 * (smoother.smooth(times, times, jumps) @ deaths - own_share))
     return candidates, np.array(scores)
-
-
-def _time_lived_by(lives: Lives, times: Floats) -> Floats:
-    """∫ n dt from the start up to each time."""
-    changes = np.unique(np.concatenate([np.maximum(lives.entry, 0), lives.exit]))
-    lived = np.append(0.0, np.cumsum(np.diff(changes) * lives.at_risk(changes[1:])))
-    return np.interp(times, changes, lived)

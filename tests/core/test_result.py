@@ -37,6 +37,30 @@ def test_labels_stay_text_in_figures(name):
     assert shown >= set(NAMES.values())
 
 
+WOMEN = mk.datasets.load("M.dk").query("sex == 'female' and year == 2012 and 5 <= age <= 98")
+GRADUATIONS = {
+    "law": lambda: mk.fit_law(WOMEN, mk.Makeham),
+    "smoother": lambda: mk.p_spline(WOMEN),
+    "life table": lambda: mk.p_spline(WOMEN).life_table(),
+}
+
+
+@pytest.mark.parametrize("name", GRADUATIONS)
+def test_graduations_display_and_draw(name):
+    result = GRADUATIONS[name]()
+    assert result.title in result._repr_html_()
+    ax = result.plot(label=NAMES["6-MP"])
+    ax.figure.canvas.draw()
+    drawn = result.table["q"].iloc[:-1] if name == "life table" else result.table["mu"]
+    assert list(ax.lines[-1].get_ydata()) == list(drawn)
+
+
+def test_residuals_are_drawn():
+    fit = GRADUATIONS["law"]()
+    assert list(fit.plot_residuals().lines[-1].get_ydata()) == list(fit.residuals())
+    assert list(fit.tests().plot().lines[-1].get_ydata()) == list(fit.tests().deviations["z"])
+
+
 def test_notes_are_escaped():
     lives = LIVES.assign(id="<i>", entry=[1] + [0] * 41, exit=[1, *LIVES["exit"][1:]])
     with mk.collect_warnings() as messages:

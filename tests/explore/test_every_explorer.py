@@ -11,12 +11,19 @@ from mortkit.explore.survival_simulations import many_curves
 NAMES = [name for name in mk.explore.__all__ if name.islower()]
 TRIAL = mk.datasets.load("drug6mp").replace({"6-MP": "$a_^{$"})
 THORO = mk.datasets.load("thoro")
+PATIENTS = mk.exposure(THORO, "nearest").query("age >= 20")
+WOMEN = mk.datasets.load("M.dk").query("sex == 'female' and year == 1980 and age <= 98")
 OWN_DATA = {
     "survival_curve": lambda: mk.explore.survival_curve(
         TRIAL.loc[TRIAL.index.repeat(20)], by="treatment"
     ),
     "starting_age": lambda: mk.explore.starting_age(TRIAL, by="treatment"),
     "bandwidth": lambda: mk.explore.bandwidth(mk.datasets.load("channing").query("exit > entry")),
+    "beat_the_fit": lambda: mk.explore.beat_the_fit(PATIENTS),
+    "heligman_pollard": lambda: mk.explore.heligman_pollard(WOMEN),
+    "extrapolation": lambda: mk.explore.extrapolation(PATIENTS),
+    "smoothing": lambda: mk.explore.smoothing(PATIENTS),
+    "hidden_fault": lambda: mk.explore.hidden_fault(PATIENTS),
     "lexis": lambda: mk.explore.lexis(THORO.head(40)),
     "correspondence": lambda: mk.explore.correspondence(mk.exposure(THORO, "nearest")),
 }
@@ -112,3 +119,40 @@ def test_a_shift_of_a_year_uses_the_neighbouring_exposure():
     predicted = (men["deaths"] / men["exposure"].shift() * men["exposure"]).loc[40:95].sum()
     share = number_after("predict", mk.explore.correspondence().set(shift=-1))
     assert share == round(100 * predicted / men["deaths"].loc[40:95].sum(), 1)
+
+
+def test_no_setting_by_hand_beats_maximum_likelihood():
+    explorer = mk.explore.beat_the_fit().set(level=39.7, growth=10.6)
+    assert number_after("likelihood", explorer) == 124.7
+    assert 124.7 <= number_after("deviance is", explorer) < 130
+
+
+@pytest.mark.parametrize("parameter", "BEG")
+def test_the_heligman_pollard_refit_is_the_fit_with_that_parameter_fixed(parameter):
+    explorer = mk.explore.heligman_pollard().set(parameter=parameter, move=-0.3)
+    men = mk.datasets.load("M.dk").query("sex == 'male' and year == 1974 and age <= 98")
+    value = float(explorer.readout.split()[5].rstrip("."))
+    with mk.collect_warnings():
+        fit = mk.fit_law(men, mk.HeligmanPollard, fixed={parameter: value})
+    assert number_after("back to", explorer) == pytest.approx(fit.deviance, abs=1)
+
+
+def test_extrapolation_prices_on_the_librarys_life_table():
+    explorer = mk.explore.extrapolation().set(first=50, last=80, law="Makeham")
+    men = mk.datasets.load("M.dk").query("sex == 'male' and year == 2012 and 50 <= age <= 80")
+    price = mk.fit_law(men, mk.Makeham).life_table().annuity(65, 0.03)
+    assert number_after("costs", explorer) == round(price, 2)
+
+
+def test_too_little_and_too_much_smoothing_fail_different_tests():
+    explorer = mk.explore.smoothing()
+    assert "third differences" in explorer.set(power=0).readout
+    assert "No test fails" in explorer.set(power=4.5).readout
+    assert "chi-square" in explorer.set(power=9).readout
+
+
+def test_the_wrong_law_passes_chi_square_and_fails_another_test():
+    explorer = mk.explore.hidden_fault()
+    assert "Fails" in explorer.readout
+    assert "chi-square" not in explorer.readout
+    assert "No test fails" in explorer.set(law="Makeham").readout

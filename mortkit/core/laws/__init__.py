@@ -1,0 +1,19 @@
+"""Laws of mortality: the force of mortality as a formula in age."""
+
+from mortkit.core.laws.adult import Constant, Gompertz, Kannisto, Makeham, Perks, Weibull
+from mortkit.core.laws.base import Law, Rates, YearlyLaw
+from mortkit.core.laws.whole_life import HeligmanPollard, Siler
+
+__all__ = [
+    "Constant",
+    "Gompertz",
+    "HeligmanPollard",
+    "Kannisto",
+    "Law",
+    "Makeham",
+    "Perks",
+    "Rates",
+    "Siler",
+    "Weibull",
+    "YearlyLaw",
+]

@@ -1,0 +1,170 @@
+"""What every law offers, and what it must supply in order to be fitted."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Flags, Floats
+from mortkit.core.quadrature import integral_from
+
+
+@dataclass(frozen=True)
+class Rates:
+    """Deaths and exposure at exact ages, from which a law takes its starting values."""
+
+    age: Floats
+    deaths: Floats
+    exposure: Floats
+
+    def __getitem__(self, chosen: Flags) -> "Rates":
+        return Rates(self.age[chosen], self.deaths[chosen], self.exposure[chosen])
+
+    @property
+    def overall(self) -> float:
+        """The pooled rate, with half a death added so that it is never 0."""
+        return float((self.deaths.sum() + 0.5) / (self.exposure.sum() + 0.5))
+
+    def line(self, x: Floats) -> tuple[float, float]:
+        """The intercept and slope of the logarithm of the crude rate against `x`."""
+        seen = self.deaths > 0
+        if len(np.unique(x[seen])) < 2:
+            return math.log(self.overall), 0.0
+        logs = np.log(self.deaths[seen] / self.exposure[seen])
+        slope, intercept = np.polyfit(x[seen], logs, 1, w=np.sqrt(self.deaths[seen]))
+        return float(intercept), float(slope)
+
+
+class Law(ABC):
+    """A force of mortality μ(x), and what follows from it (lesson 04).
+
+    A law of your own is a dataclass with a `hazard`. Give each parameter a rough default value,
+    from which a fit can start. One whose default is positive is kept positive.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> import mortkit as mk
+    >>> @dataclass
+    ... class Beard(mk.Law):
+    ...     B: float = 1e-5
+    ...     c: float = 1.1
+    ...     D: float = 1e-5
+    ...     def hazard(self, age):
+    ...         return self.B * self.c**age / (1 + self.D * self.c**age)
+    >>> print(Beard().survival(80, start=60).round(4))
+    0.8346
+    """
+
+    # The range in which a fit looks for each parameter.
+    bounds: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    # The laws that this one contains, each with whether that puts a parameter on its bound.
+    special_cases: ClassVar[Mapping[type["Law"], bool]] = {}
+
+    @abstractmethod
+    def hazard(self, age: ArrayLike) -> Floats:
+        """The force of mortality μ(x)."""
+
+    def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x), the integral of μ from age 0 to x."""
+        return integral_from(0.0, self.hazard, age)
+
+    def survival(self, age: ArrayLike, start: ArrayLike = 0.0) -> Floats:
+        """The chance of reaching `age` for a life alive at `start`: exp(H(start) − H(age))."""
+        return np.exp(np.minimum(self.cumulative_hazard(start) - self.cumulative_hazard(age), 0))
+
+    def average_force(self, low: Floats, high: Floats) -> Floats:
+        """The mean of μ between two ages."""
+        return (self.cumulative_hazard(high) - self.cumulative_hazard(low)) / (high - low)
+
+    def central_rate(self, low: Floats, high: Floats) -> Floats:
+        """What a crude rate between two ages estimates: μ at the middle."""
+        return self.hazard((low + high) / 2) * np.ones_like(low)
+
+    def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
+        """The age at which H reaches a value, by bisection; infinite if it never does."""
+        target = floats(cumulative_hazard)
+        low, high = np.zeros_like(target), np.ones_like(target)
+        with np.errstate(over="ignore"):
+            for _ in range(60):
+                short = self.cumulative_hazard(high) < target
+                if not short.any():
+                    break
+                low, high = np.where(short, high, low), np.where(short, 2 * high, high)
+            for _ in range(55):
+                middle = (low + high) / 2
+                below = self.cumulative_hazard(middle) < target
+                low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.where(short, np.inf, high)
+
+    @classmethod
+    def starts(cls, rates: Rates) -> list[dict[str, float]]:
+        """Starting values for a fit. By default, the defaults with each in turn moved about."""
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        rough = {f.name: float(f.default) for f in fields if isinstance(f.default, int | float)}
+        moved = [rough | {name: rough[name] * by} for name in rough for by in (0.1, 10)]
+        return [rough, *moved]
+
+
+class YearlyLaw(Law):
+    """A law that gives one rate for each year of age, with a constant force inside the year."""
+
+    OLDEST = 1000  # the force stays level from here, which keeps a search for an age finite
+
+    @abstractmethod
+    def yearly_force(self, whole_age: Floats) -> Floats:
+        """−ln(1 − q) at whole ages."""
+
+    @property
+    def youngest(self) -> int:
+        """The first age that has a rate. The cumulative hazard is counted from there."""
+        return 0
+
+    def hazard(self, age: ArrayLike) -> Floats:
+        return self.yearly_force(np.floor(np.minimum(floats(age), self.OLDEST)))
+
+    def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        years = floats(age) - self.youngest
+        whole = np.clip(np.nan_to_num(years), 0, self.OLDEST).astype(int)
+        force = self.yearly_force(self.youngest + np.arange(whole.max(initial=0) + 1.0))
+        with np.errstate(invalid="ignore"):
+            part = np.where(years == whole, 0.0, (years - whole) * force[whole])
+        return np.where(years < 0, np.nan, np.append(0.0, np.cumsum(force))[whole] + part)
+
+    def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
+        ages = self.youngest + np.arange(self.OLDEST + 1.0)
+        totals, target = self.cumulative_hazard(ages), floats(cumulative_hazard)
+        whole = np.searchsorted(totals, target, side="right") - 1
+        with np.errstate(divide="ignore"):
+            return ages[whole] + (target - totals[whole]) / self.hazard(ages[whole])
+
+    def central_rate(self, low: Floats, high: Floats) -> Floats:
+        """The average force, since the middle of a rate interval may fall on a step."""
+        if (high - low == 1).all() and not (low % 1).any():
+            return self.yearly_force(low)
+        return self.average_force(low, high)
+
+
+def floats(values: ArrayLike) -> Floats:
+    """Any numbers as an array."""
+    return np.asarray(values, dtype=float)
+
+
+def require_positive(law: Law, *names: str, or_zero: bool = False) -> None:
+    """Refuse a parameter that would make the force negative or undefined."""
+    for name in names:
+        value = getattr(law, name)
+        if not (math.isfinite(value) and (value >= 0 if or_zero else value > 0)):
+            needed = "zero or more" if or_zero else "above zero"
+            raise ValueError(f"{type(law).__name__} has {name}={value!r}. Make it {needed}.")
+
+
+def integral_of_power(c: float, age: ArrayLike) -> Floats:
+    """The integral of c^s from 0 to `age`, accurate as c nears 1."""
+    growth = math.log(c)
+    return np.expm1(growth * floats(age)) / growth if growth else floats(age)

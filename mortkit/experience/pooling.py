@@ -1,0 +1,99 @@
+"""From a user's experience to one checked row for each age, or band of ages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.errors import DataError, warn
+from mortkit.experience.ages import INTERVAL_START, definition_of
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """`table` has `deaths`, `exposed`, and the exact ages `low` to `high` that each row covers."""
+
+    table: pd.DataFrame
+    definition: str
+    rows_were_added: bool
+    notes: tuple[str, ...]
+
+
+def pool(
+    experience: pd.DataFrame,
+    initial: bool,
+    *,
+    by: columns.By = None,
+    width: int | None = None,
+    age_definition: str | None = None,
+    age: str = "age",
+    deaths: str = "deaths",
+    exposure: str = "exposure",
+    initial_exposure: str | None = "initial_exposure",
+) -> Pooled:
+    """Add up the deaths, and the central or `initial` exposure, by group and age."""
+    columns.require_frame(experience, "experience")
+    definition = definition_of(experience, age_definition, "age_definition")
+    names = columns.names_in(by)
+    if age in names:
+        raise DataError(f"Rates are by {age!r} already. Leave it out of by=.")
+    columns.group_codes(experience, names)
+    labels = columns.whole_numbers(experience, age, "age")
+    bands, highest, notes = _bands(labels, width)
+
+    died = columns.amounts(experience, deaths, "deaths")
+    given = (
+        columns.optional_column(experience, initial_exposure, "initial_exposure")
+        if initial
+        else None
+    )
+    if given is not None:
+        exposed = columns.amounts(experience, given, "initial_exposure")
+    else:
+        exposed = columns.amounts(experience, exposure, "exposure")
+        if initial:
+            exposed = exposed + died / 2
+            notes.append("Initial exposure is taken as central exposure plus half the deaths.")
+
+    # No rate interval begins before birth: age 0 nearest birthday covers only half a year.
+    shift = INTERVAL_START[definition]
+    rows = pd.DataFrame(
+        {
+            "deaths": died,
+            "exposed": exposed,
+            "low": np.maximum(labels + shift, 0),
+            "high": highest + shift + 1,
+        }
+    )
+    groups = [experience[name].reset_index(drop=True) for name in names]
+    cells = rows.groupby([*groups, pd.Series(bands, name="age")], observed=True)
+    table = cells.agg({"deaths": "sum", "exposed": "sum", "low": "min", "high": "max"})
+    added = bool(experience[names].assign(age=labels).duplicated().any())
+    return Pooled(table, definition, added, tuple(notes))
+
+
+def _bands(labels: np.ndarray, width: int | None) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Each row's band, the highest age that the row covers, and what the user should know."""
+    distinct = np.unique(labels)
+    steps = np.diff(distinct)
+    if width is None:
+        if len(steps) < 2 or np.median(steps) < 2 or (steps == np.median(steps)).mean() < 0.8:
+            return labels, labels, []
+        step = int(np.median(steps))
+        message = (
+            f"The ages are {step} years apart, but each is being taken as a single year of age. "
+            f"Pass width={step} if they are bands, or width=1 if they are not."
+        )
+        return labels, labels, [warn(message)]
+    if not isinstance(width, int | np.integer) or width < 1:
+        raise ValueError(f"width={width!r} must be a whole number of years, 1 or more.")
+    if (steps % width == 0).all():
+        return labels, labels + width - 1, []
+    notes = []
+    if distinct[0] % width or (distinct[-1] + 1) % width:
+        notes.append(
+            f"Ages {distinct[0]} to {distinct[-1]} do not fill the first or the last band, "
+            "whose rate is placed at the middle of the ages that it has."
+        )
+    return labels // width * width, labels, notes

@@ -1,0 +1,50 @@
+"""Simulated deaths on a given exposure."""
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats
+from mortkit.core.laws import Law
+from mortkit.experience.ages import INTERVAL_START, definition_of
+
+
+def simulate_experience(
+    exposures: pd.DataFrame,
+    law: Law,
+    *,
+    seed: int | np.random.Generator | None = None,
+    age: str = "age",
+    exposure: str = "exposure",
+) -> pd.DataFrame:
+    """A copy of a frame of `age` and `exposure`, with simulated Poisson `deaths` (lesson 05).
+
+    `true_mu` is the law's force at the middle of each rate interval.
+
+    Examples
+    --------
+    >>> import pandas as pd, mortkit as mk
+    >>> exposures = pd.DataFrame({"age": [60, 61], "exposure": 1e6})
+    >>> simulated = mk.simulate_experience(exposures, mk.Constant(0.01), seed=1)
+    >>> (simulated["deaths"] / 10_000).round(1).tolist()
+    [1.0, 1.0]
+    """
+    if not isinstance(law, Law):
+        raise TypeError(f"law={law!r} has no values. Pass one such as mk.Gompertz(2e-5, 1.1).")
+    columns.require_frame(exposures, "exposures")
+    shift = INTERVAL_START[definition_of(exposures, None, "age_definition")]
+    begins = columns.whole_numbers(exposures, age, "age") + shift
+    force = law.central_rate(np.maximum(begins, 0), begins + 1)
+    columns.refuse_rows(
+        exposures, ~np.isfinite(force), "The law has no force", "Select other ages."
+    )
+    deaths = poisson_deaths(force * columns.amounts(exposures, exposure, "exposure"), seed)
+    simulated = exposures.drop(columns="initial_exposure", errors="ignore")
+    return simulated.assign(deaths=deaths.astype(np.int64), true_mu=force)
+
+
+def poisson_deaths(expected: Floats, seed: int | np.random.Generator | None) -> Floats:
+    """Poisson counts by inversion, so that one seed gives the same luck at any expected number."""
+    from scipy.stats import poisson
+
+    return poisson.ppf(np.random.default_rng(seed).random(len(expected)), expected)

@@ -1,0 +1,72 @@
+"""Setting graduations of the same data side by side."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.errors import DataError
+from mortkit.graduation.fit_law import LawFit
+from mortkit.graduation.result import Graduation
+
+
+def compare_fits(fits: Sequence[Graduation] | Mapping[str, Graduation]) -> pd.DataFrame:
+    """One row for each fit, with AIC, BIC and, where laws are nested, a likelihood-ratio test.
+
+    A law is tested `against` the largest law in the list that it contains. If the smaller one
+    puts a parameter on its bound, as A = 0 does, the p-value is the mean of those on df and df − 1.
+    Other pairs have no valid test, and are left blank (lesson 04).
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> men = mk.datasets.load("M.dk").query("sex == 'male' and year == 2012 and 50 <= age <= 98")
+    >>> table = mk.compare_fits([mk.fit_law(men, law) for law in (mk.Gompertz, mk.Makeham)])
+    >>> table.loc["Makeham", "against"]
+    'Gompertz'
+    """
+    each = list(fits.values()) if isinstance(fits, Mapping) else fits
+    if (
+        isinstance(each, Graduation)
+        or not each
+        or not all(isinstance(fit, Graduation) for fit in each)
+    ):
+        raise TypeError("Pass a list or a dict of fits, such as those from mk.fit_law.")
+    names = list(fits) if isinstance(fits, Mapping) else [fit.name for fit in each]
+    for name, fit in zip(names, each, strict=True):
+        if not fit._same_data_as(each[0]):
+            raise DataError(
+                f"{name!r} and {names[0]!r} were fitted to different data, or by different "
+                "likelihoods, so their scores cannot be compared. Fit them alike."
+            )
+    measures = ("edf", "deviance", "loglik", "aic", "bic")
+    rows = [
+        {measure: getattr(fit, measure) for measure in measures}
+        | _likelihood_ratio(fit, names, each)
+        for fit in each
+    ]
+    table = pd.DataFrame(rows, index=pd.Index(names, name="fit"))
+    table.insert(4, "aic_gap", table["aic"] - table["aic"].min())
+    return table
+
+
+def _likelihood_ratio(
+    fit: Graduation, names: list[str], fits: Sequence[Graduation]
+) -> dict[str, object]:
+    from scipy.special import chdtrc
+
+    nested = [
+        (other.edf, other.loglik, name, on_bound)
+        for name, other in zip(names, fits, strict=True)
+        if isinstance(fit, LawFit)
+        and isinstance(other, LawFit)
+        and (on_bound := fit.contains(other)) is not None
+    ]
+    if not nested:
+        return {"against": "", "lr": np.nan, "p_value": np.nan}
+    edf, loglik, name, on_bound = max(nested, key=lambda found: found[:2])
+    ratio, df = max(2 * (fit.loglik - loglik), 0), fit.edf - edf
+    p_value = chdtrc(df, ratio)
+    if on_bound and ratio > 1e-6:
+        p_value = (p_value + (chdtrc(df - 1, ratio) if df > 1 else 0)) / 2
+    return {"against": name, "lr": ratio, "p_value": p_value}

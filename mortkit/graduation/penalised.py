@@ -1,0 +1,117 @@
+"""Penalised regression on a basis: the engine of Whittaker-Henderson and of P-splines."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Floats
+from mortkit.graduation.cells import Cells
+
+CRITERIA = ("aic", "bic", "gcv")
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Curves design @ b, whose roughness is Σ penalty·b²."""
+
+    design: Floats
+    penalty: Floats
+
+    @classmethod
+    def with_differences(cls, functions: Floats, order: int) -> "Basis":
+        """Rotate a basis so that the sum of squared differences of its coefficients is diagonal.
+
+        The polynomials then have a penalty of exactly 0, so the solve stays accurate however
+        large the smoothing is. A banded solve loses them in rounding error.
+        """
+        size = functions.shape[1]
+        _, singular, rotation = np.linalg.svd(np.diff(np.eye(size), order, axis=0))
+        return cls(functions @ rotation.T, np.append(singular**2, np.zeros(order)))
+
+    def information(self, weights: Floats, smoothing: float) -> Floats:
+        return (self.design.T * weights) @ self.design + np.diag(smoothing * self.penalty)
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    scale = 1 / np.sqrt(np.diag(matrix))
+    return (scale * np.linalg.solve(scale[:, None] * matrix * scale, (scale * right.T).T).T).T
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A smooth `curve`, and the weights of the linear problem that it solves."""
+
+    basis: Basis
+    smoothing: float
+    weights: Floats
+    coefficients: Floats
+    converged: bool = True
+
+    @property
+    def curve(self) -> Floats:
+        return self.basis.design @ self.coefficients
+
+    @cached_property
+    def spread(self) -> Floats:
+        """X(X'WX + P)⁻¹X'. Times W it is the hat matrix."""
+        design = self.basis.design
+        return design @ _solve(self.basis.information(self.weights, self.smoothing), design.T)
+
+    @property
+    def edf(self) -> float:
+        """The trace of the hat matrix."""
+        return float(np.diag(self.spread) @ self.weights)
+
+
+def least_squares(basis: Basis, values: Floats, weights: Floats, smoothing: float) -> Solution:
+    """Minimise Σ w·(value − curve)² + smoothing·roughness."""
+    right = basis.design.T @ (weights * values)
+    return Solution(basis, smoothing, weights, _solve(basis.information(weights, smoothing), right))
+
+
+def poisson(basis: Basis, cells: Cells, smoothing: float) -> Solution:
+    """Minimise deviance + smoothing·roughness, where the curve is ln μ, by Newton's method."""
+    deaths, exposure = cells.deaths * cells.used, cells.exposure * cells.used
+
+    def objective(b: Floats) -> float:
+        curve = basis.design @ b
+        with np.errstate(over="ignore"):
+            fit = exposure[cells.used] @ np.exp(curve[cells.used]) - deaths @ curve
+        return float(2 * fit + smoothing * basis.penalty @ b**2)
+
+    rough = np.log((deaths + 0.1) / (exposure + 0.1 / cells.rates.overall))
+    b = least_squares(basis, rough, (deaths + 0.1) * cells.used, smoothing).coefficients
+    for _ in range(100):
+        expected = exposure * np.exp(np.minimum(basis.design @ b, 50))
+        slope = basis.design.T @ (deaths - expected) - smoothing * basis.penalty * b
+        step = _solve(basis.information(expected, smoothing), slope)
+        if converged := step @ slope < 1e-15 * max(deaths.sum(), 100):
+            b = b + step
+            break
+        here = objective(b) + 1e-12 * abs(objective(b))
+        b = next((b + step / 2**k for k in range(40) if objective(b + step / 2**k) <= here), b)
+    expected = exposure * np.exp(np.minimum(basis.design @ b, 50))
+    return Solution(basis, smoothing, expected, b, bool(converged))
+
+
+def choose_smoothing(basis: Basis, weights: Floats, score: Callable[[float], float]) -> pd.Series:
+    """Scores from almost no smoothing to almost a polynomial, with the lowest one refined."""
+    from scipy.optimize import minimize_scalar
+
+    typical, penalty = weights[weights > 0].mean(), basis.penalty[basis.penalty > 0]
+    low, high = np.log([1e-3 * typical / penalty.max(), 1e3 * typical / penalty.min()])
+    grid = np.linspace(low, high, max(int((high - low) / 0.8), 10))
+    scores = {point: score(np.exp(point)) for point in grid}
+    best = int(np.argmin(list(scores.values())))
+    if 0 < best < len(grid) - 1:
+        around = (grid[best - 1], grid[best + 1])
+        found = minimize_scalar(
+            lambda p: min(score(np.exp(p)), 1e100), bounds=around, options={"xatol": 1e-4}
+        )
+        scores[found.x] = found.fun
+    return pd.Series(
+        list(scores.values()), pd.Index(np.exp(list(scores)), name="smoothing")
+    ).sort_index()
