@@ -18,7 +18,7 @@ METHODS: dict[str, tuple[float, Callable[[pd.DataFrame], Graduation]]] = {
     "true rates": (500_000, lambda experience: mk.fit_law(experience, TRUTH)),
     "Gompertz": (500_000, lambda experience: mk.fit_law(experience, mk.Gompertz)),
     "Gompertz, thin": (10_000, lambda experience: mk.fit_law(experience, mk.Gompertz)),
-    "smoother, 7 edf": (500_000, lambda experience: mk.whittaker_henderson(experience, 1e5)),
+    "smoother, 8 edf": (500_000, lambda experience: mk.whittaker_henderson(experience, 1e5)),
     "smoother, AIC": (500_000, mk.p_spline),
 }
 

@@ -10,7 +10,7 @@ import pandas as pd
 from mortkit.core.arrays import Flags, Floats
 from mortkit.core.confidence import normal_quantile
 from mortkit.core.errors import listing, warn
-from mortkit.core.optimise import Optimum
+from mortkit.core.optimise import POSITIVE, Optimum
 from mortkit.core.result import Result
 
 
@@ -111,5 +111,11 @@ def warn_about(optimum: Optimum) -> tuple[str, ...]:
         problems.append(
             f"Not identified by these data: {listing(names[optimum.unidentified], 20)}. Hold some "
             "at a value with fixed={...}, or use a simpler model or more ages."
+        )
+    by_default = (optimum.space.least == POSITIVE[0]) & (optimum.space.most == POSITIVE[1])
+    if (hemmed_in := by_default & (optimum.on_bound | optimum.unidentified)).any():
+        problems[-1] += (
+            f" Starting above 0 kept {listing(names[hemmed_in], 20)} positive. To allow any sign, "
+            "start at 0 or give the law `bounds`."
         )
     return tuple(map(warn, problems))

@@ -174,6 +174,8 @@ class LifeTable(Result):
 
     def pure_endowment(self, age: float, interest: float, term: float) -> float:
         """The value of 1 paid on survival for `term` years: v^n · np_x."""
+        if term is None:
+            raise ValueError("An endowment needs a term=, in years.")
         _, ends = self._span(age, interest, term, 0, math.inf)
         return float(self._discounted(age, interest, ends))
 
@@ -200,7 +202,7 @@ class LifeTable(Result):
     def to_csv(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Save the table. `mk.life_table(pd.read_csv(path))` reads back the same one."""
         is_open = (self._table.index == self.end) & bool(self.open_force)
-        table = self._table.assign(fractional=self.fractional, open=is_open.astype(int))
+        table = self._table.assign(fractional=self.fractional, open=is_open.astype(int), a0=self.a0)
         content, target = table.to_csv(lineterminator="\n").encode(), Path(path).expanduser()
         if not overwrite and target.exists() and target.read_bytes() != content:
             raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")

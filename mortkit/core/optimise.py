@@ -14,6 +14,7 @@ from mortkit.core.arrays import Flags, Floats
 from mortkit.core.errors import DataError
 
 NEGLIGIBLE = 1e-7  # in log-likelihood
+POSITIVE = (1e-30, 1e30)  # the bounds of a parameter that is positive only by its default
 HOPELESS = 1e100  # stands in for a value that overflowed
 
 
@@ -33,7 +34,7 @@ class Space:
         """A parameter with no stated bounds is kept positive if it starts so, and is else free."""
         names = tuple(starts[0])
         values = np.array([[start[name] for name in names] for start in starts], dtype=float)
-        unstated = [(1e-30, 1e30) if (v > 0).all() else (-np.inf, np.inf) for v in values.T]
+        unstated = [POSITIVE if (v > 0).all() else (-np.inf, np.inf) for v in values.T]
         ranges = np.array([bounds.get(*pair) for pair in zip(names, unstated, strict=True)], float)
         size = np.abs(values).max(axis=0)
         return cls(names, *ranges.reshape(-1, 2).T, np.where(size > 0, size, 1))  # type: ignore[call-arg]
@@ -112,7 +113,7 @@ def finish(space: Space, point: Floats, loglik: Callable[[Floats], float]) -> Op
     low, high = space.limits
 
     def height(at: Floats) -> float:
-        value = loglik(at)
+        value = loglik(np.clip(at, low, high))  # rounding can step just over a bound
         return value if np.isfinite(value) else -HOPELESS
 
     with np.errstate(all="ignore"):

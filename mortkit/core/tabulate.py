@@ -26,8 +26,8 @@ def life_table(
     a0: float | None = None,
     radix: float | None = None,
     age: str = "age",
-    q: str = "q",
-    m: str = "m",
+    q: str | None = None,
+    m: str | None = None,
 ) -> LifeTable:
     """Build a life table: l(x+1) = l(x)·(1 − q(x)), and all that follows from it (lesson 04).
 
@@ -41,8 +41,8 @@ def life_table(
     closure
         What follows the last age, if its q is below 1. "kannisto" continues the trend of the last
         15 ages up to 120. "open" takes the last age as "and over", at a constant force. "cut" has
-        everybody die in the next year. By default a law is "open", rates that reach 110 are
-        "cut", and others use "kannisto". The table's notes say what was done.
+        everybody die in the next year. By default a law with no `end` is "open" at 120, rates
+        that reach 110 are "cut", and others use "kannisto". The notes say what was done.
     fractional
         Within a year of age: "uniform" deaths (the default), "constant" force, or "balducci".
     a0
@@ -50,6 +50,8 @@ def life_table(
         default is Keyfitz's rule, 0.07 + 1.7·m(0).
     radix
         The number alive at the first age; 100,000 by default.
+    age, q, m
+        The names of the columns. Name `m` to use it where there is also a `q`.
 
     Examples
     --------
@@ -61,9 +63,10 @@ def life_table(
     if not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "yearly_rates"):
         start, source = source.first_age if start is None else start, source.yearly_rates()
     if isinstance(source, Law):
-        source, closure = _rates_of(source, start, end), closure or "open"
+        source, closure = _rates_of(source, start, end), closure or (None if end else "open")
         end = None  # the law's lives may have died out before it
-    frame = _as_frame(source, age, q, m)
+    frame = _as_frame(source, age)
+    given, is_central = _rate_column(frame, q, m)
     name = source.attrs.get("name", "rates")
     labels = columns.whole_numbers(frame, age, "age")
     wanted = (labels >= (start or 0)) & (labels <= (np.inf if end is None else end))
@@ -72,32 +75,35 @@ def life_table(
     _require_every_age(ages, start, end)
 
     # A table saved by LifeTable.to_csv carries its own assumptions.
-    saved = frame.iloc[0] if {"fractional", "open", "a", "l"} <= set(frame.columns) else None
+    saved = frame.iloc[0] if {"fractional", "open", "a0", "l"} <= set(frame.columns) else None
     if saved is not None:
         fractional, radix = fractional or saved["fractional"], radix or saved["l"]
         closure = closure or ("open" if frame["open"].iloc[-1] else None)
-        a0 = saved["a"] if a0 is None and ages[0] == 0 and saved["a"] < 0.45 else a0
+        a0 = saved["a0"] if a0 is None and pd.notna(saved["a0"]) else a0
     fractional, radix = fractional or "uniform", 100_000 if radix is None else radix
     require_option("fractional", fractional, FRACTIONAL)
     if not 0 < radix < np.inf or not (a0 is None or 0 < a0 < 1):
         raise ValueError(f"radix={radix!r} must be above 0, and a0={a0!r} between 0 and 1.")
 
-    given = q if q in frame.columns else m
-    rates, notes = columns.amounts(frame, given, "q"), []
+    rates, notes = columns.amounts(frame, given, "m" if is_central else "q"), []
     if ages[0] > 0 or len(ages) == 1:
         a0 = None
     elif a0 is None and saved is None and rates[0] > 2 * rates[1]:
         a0 = min(0.07 + 1.7 * rates[0], 0.35)
         notes.append(f"Infants who die are taken to live {a0:.3f} of a year. Change it with a0=.")
-    chances = rates if given == q else _from_central_rates(rates, fractional, a0)
-    cure = "Give chances, and not percentages or rates per thousand."
-    columns.refuse_rows(frame, chances > 1, f"Column {given!r} is above 1", cure)
+    # Only at the very oldest ages, where it rests on a few lives, can a central rate pass 2.
+    too_high = (rates > 2) & (ages < 100) if is_central else rates > 1
+    problem = f"Column {given!r} is above {1 + is_central}"
+    columns.refuse_rows(frame, too_high, problem, "Give rates for one life, and not percentages.")
+    chances = _from_central_rates(rates, fractional, a0) if is_central else rates
 
     last_force = None
-    if closure == "open" and m in frame.columns:
-        last_force = columns.amounts(frame.tail(1), m, "m")[0]
+    if closure == "open" and is_central:
+        last_force = rates[-1]
     elif closure == "open" and rates[-1] < 1:
         last_force = -np.log1p(-rates[-1])
+    elif closure == "open" and "m" in frame.columns:  # an open row that has been closed already
+        last_force = columns.amounts(frame.tail(1), "m", "m")[0]
     table = LifeTable(name, int(ages[0]), chances, fractional, a0, None, float(radix), tuple(notes))
     return _closed(table, chances, closure, last_force)
 
@@ -117,23 +123,34 @@ def _rates_of(law: Law, start: int | None, end: int | None) -> pd.DataFrame:
     return rates
 
 
-def _as_frame(source: Any, age: str, q: str, m: str) -> pd.DataFrame:
+def _rate_column(frame: pd.DataFrame, q: str | None, m: str | None) -> tuple[str, bool]:
+    """The column to build on, and whether it holds central rates."""
+    if q is not None and m is not None:
+        raise ValueError("Name q= or m=, and not both.")
+    if q is not None or m is not None:
+        return q or m or "", q is None
+    if "q" not in frame.columns and "m" not in frame.columns:
+        raise DataError(
+            "There is no column 'q' or 'm'. Name yours with q= or m=. For an experience, "
+            'graduate it first, or use .eval("m = deaths / exposure").'
+        )
+    return ("q", False) if "q" in frame.columns else ("m", True)
+
+
+def _as_frame(source: Any, age: str) -> pd.DataFrame:
     if isinstance(source, type) and issubclass(source, Law):
         raise TypeError(f"{source.__name__} has no values. Give it some, or pass a fit of it.")
     frame = source.to_frame() if isinstance(source, pd.Series) else source
     columns.require_frame(frame, "rates")
-    if q not in frame.columns and m not in frame.columns:
-        raise DataError(
-            f'There is no column {q!r} or {m!r}. Name yours with q="..." or m="...". For an '
-            'experience, graduate it first, or use .eval("m = deaths / exposure").'
-        )
     is_indexed = frame.index.name == age or isinstance(source, pd.Series)
     if is_indexed and age not in frame.columns:
         frame = frame.rename_axis(age).reset_index()
     if "age_definition" in frame.columns and (frame["age_definition"] != "last").any():
         raise DataError("These rates are not by age last birthday. Graduate them first.")
     if "q_age" in frame.columns and (frame["q_age"] != frame[age]).any():
-        raise DataError("These rates belong to 'q_age', which is not 'age'. Graduate them first.")
+        raise DataError(
+            "These rates belong to 'q_age', which is not 'age'. Pass a graduation itself."
+        )
     return frame
 
 

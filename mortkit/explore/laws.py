@@ -193,11 +193,11 @@ def extrapolation(data: pd.DataFrame | None = None) -> Explorer:
             return "Fit to at least five ages with deaths: move the first age down, or the last up."
         fit = fit_cells(cells[inside], laws[law])
         force, _, lower, upper = fit.at(ages).to_numpy().T
-        axes[0].fill_between(
-            ages, lower.clip(1e-9), upper.clip(0, 99), color=style.BLUE, alpha=0.25, lw=0
-        )
+        band: dict[str, Any] = {"color": style.BLUE, "alpha": 0.25, "linewidth": 0}
+        axes[0].fill_between(ages, lower.clip(1e-9), upper.clip(0, 99), **band)
         axes[0].plot(ages, force, color=style.BLUE, linewidth=2)
         axes[0].plot(cells.middle[inside], cells.crude[inside], **CRUDE)
+        axes[1].fill_between(ages, lower / force - 1, upper.clip(0, 99) / force - 1, **band)
         error = cells.crude / force_in(cells, fit.law) - 1
         for chosen, name in ((~inside, "left out"), (inside, "fitted to")):
             axes[1].plot(cells.middle[chosen], error[chosen], **looks[name])

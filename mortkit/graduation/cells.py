@@ -112,6 +112,8 @@ def read_cells(experience: pd.DataFrame, model: str = "poisson", **options: Any)
     table, notes = pooled.table, list(pooled.notes)
     if pooled.rows_were_added:
         notes.append("Rows of the same age were added together. To fit one group, select its rows.")
+    if (table["high"] - table["low"] > 1).any():
+        notes.append("One rate stands for each band, which is approximate. Single ages fit better.")
     arrays = (table[name].to_numpy() for name in ("low", "high", "deaths", "exposed"))
     cells = Cells(table.index.to_numpy(), *arrays, model == "binomial")  # type: ignore[call-arg, arg-type]
     if (lost := ~cells.used & (cells.deaths > 0)).any():

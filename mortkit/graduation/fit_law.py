@@ -144,13 +144,18 @@ def _free_parameters(law: Any, fixed: Mapping[str, Any], start: Mapping[str, flo
         raise ValueError(
             f"{law.__name__} has no parameter {min(unknown)!r}. Use {listing(names, 20)}."
         )
+    for name, value in {**fixed, **start}.items():
+        if isinstance(value, str):
+            raise TypeError(f"{name}={value!r} is text. Give a number, without the quotes.")
     return [name for name in names if name not in fixed]
 
 
 def force_in(cells: Cells, law: Law) -> Floats:
     """The law's force in each cell, as the cells' likelihood needs it."""
     with np.errstate(invalid="ignore"):
-        return (law.average_force if cells.binomial else law.central_rate)(cells.low, cells.high)
+        if cells.binomial and (cells.high - cells.low <= 1).all():
+            return law.average_force(cells.low, cells.high)
+        return law.central_rate(cells.low, cells.high)
 
 
 def _by_age(lives: Lives) -> Cells:

@@ -72,28 +72,33 @@ def least_squares(basis: Basis, values: Floats, weights: Floats, smoothing: floa
     return Solution(basis, smoothing, weights, _solve(basis.information(weights, smoothing), right))
 
 
+def force_from_log(curve: Floats) -> Floats:
+    """exp, kept finite and above 0 where a curve runs wild for want of deaths."""
+    return np.exp(np.clip(curve, -200, 50))
+
+
 def poisson(basis: Basis, cells: Cells, smoothing: float) -> Solution:
     """Minimise deviance + smoothing·roughness, where the curve is ln μ, by Newton's method."""
     deaths, exposure = cells.deaths * cells.used, cells.exposure * cells.used
 
     def objective(b: Floats) -> float:
         curve = basis.design @ b
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             fit = exposure[cells.used] @ np.exp(curve[cells.used]) - deaths @ curve
-        return float(2 * fit + smoothing * basis.penalty @ b**2)
+            return float(2 * fit + smoothing * basis.penalty @ b**2)
 
     rough = np.log((deaths + 0.1) / (exposure + 0.1 / cells.rates.overall))
     b = least_squares(basis, rough, (deaths + 0.1) * cells.used, smoothing).coefficients
     for _ in range(100):
-        expected = exposure * np.exp(np.minimum(basis.design @ b, 50))
+        expected = exposure * force_from_log(basis.design @ b)
         slope = basis.design.T @ (deaths - expected) - smoothing * basis.penalty * b
         step = _solve(basis.information(expected, smoothing), slope)
-        if converged := step @ slope < 1e-15 * max(deaths.sum(), 100):
+        if converged := abs(step @ slope) < 1e-15 * max(deaths.sum(), 100):
             b = b + step
             break
         here = objective(b) + 1e-12 * abs(objective(b))
         b = next((b + step / 2**k for k in range(40) if objective(b + step / 2**k) <= here), b)
-    expected = exposure * np.exp(np.minimum(basis.design @ b, 50))
+    expected = exposure * force_from_log(basis.design @ b)
     return Solution(basis, smoothing, expected, b, bool(converged))
 
 

@@ -33,6 +33,8 @@ def plot_graduation(table: pd.DataFrame, ax: Axes | None, label: str, crude: boo
     ax.fill_between(
         ages, lower.where(lower > 0), upper, color=line.get_color(), alpha=0.2, linewidth=0
     )
+    if table["mu"].min() < 1e-8:  # nor must a rate that has dived for want of deaths
+        ax.set_ylim(1e-8, 3 * table[["mu", "crude"]].max(axis=None))
     style.log_scale(ax)
     ax.set(xlabel="Exact age (years)", ylabel="Force of mortality (per year)")
     style.add_legend(ax)

@@ -74,11 +74,12 @@ def report(
     total = float((cells.deaths - expected) @ chosen)
     variance = float(np.sum((chosen @ errors) ** 2))
 
+    extra_runs = _extra_runs(member @ errors)
     outcomes = [
         statistics.chi_square(z, len(z) - edf),
         statistics.standardised_deviations(z),
         statistics.signs(z),
-        statistics.runs(z, _extra_runs(member @ errors)),
+        statistics.runs(z, extra_runs),
         statistics.grouping_of_signs(z),
         statistics.cumulative_deviations(total, variance)
         if variance > 1e-6 * chosen @ sd**2
@@ -107,6 +108,8 @@ def report(
         range_note,
         f"Third differences are not random, so have no p-value. The limit is {roughest:g}.",
     ]
+    if extra_runs >= 0.5:
+        notes.append(f"Fitting adds about {extra_runs:.1f} runs, which that test allows for.")
     if pooled := [f"{a:g}-{b:g}" for a, b in zip(first, last, strict=True) if a < b]:
         notes.insert(
             0, f"Ages pooled to expect {least_expected:g} deaths or more: {', '.join(pooled)}."

@@ -64,7 +64,7 @@ class Graduation(Scored):
 
     @property
     def table(self) -> pd.DataFrame:
-        """The crude and graduated force at `mu_age`, its band, q, and the expected deaths."""
+        """Crude and graduated force at `mu_age`, its band, q at `q_age`, and expected deaths."""
         cells, force = self._cells, self._force
         lower, upper = self._band()
         columns = {
@@ -77,6 +77,7 @@ class Graduation(Scored):
             "mu": force,
             "lower": lower,
             "upper": upper,
+            "q_age": np.maximum(cells.middle - 0.5, 0),
             "q": -np.expm1(-force),
             "expected": cells.expected(force),
         }

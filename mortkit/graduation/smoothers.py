@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core import columns
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Flags, Floats
 from mortkit.core.confidence import normal_quantile, tail_probability
 from mortkit.core.errors import DataError, counted, listing, require_option, warn
 from mortkit.graduation import penalised
@@ -153,11 +153,29 @@ def smooth(
     basis = Basis.with_differences(functions, order)
 
     def solve(h: float) -> Smooth:
-        if cells.binomial:
-            solution = penalised.least_squares(basis, _crude_q(cells), weights, h)
-        else:
-            solution = penalised.poisson(basis, cells, h)
+        try:
+            if cells.binomial:
+                solution = penalised.least_squares(basis, _crude_q(cells), weights, h)
+            else:
+                solution = penalised.poisson(basis, cells, h)
+            _ = solution.spread
+        except np.linalg.LinAlgError:
+            raise DataError(
+                f"These data cannot determine the rates at order={order} and smoothing={h:.3g}. "
+                "Use more smoothing, a lower order, or only the ages that have deaths."
+            ) from None
         return Smooth(name, cells, solution, level)
+
+    def score(h: float) -> float:
+        """Every criterion rewards a dive towards 0 where there are no deaths, so that is barred."""
+        try:
+            trial = solve(h)
+        except DataError:
+            return np.inf
+        value = getattr(trial, str(smoothing))
+        return (
+            value if trial.converged and np.isfinite(value) and not trial._adrift.any() else np.inf
+        )
 
     if not isinstance(smoothing, str):
         if not 0 < smoothing < np.inf:
@@ -168,17 +186,16 @@ def smooth(
         return replace(fit, notes=(*cells.notes, *_problems(fit)))
 
     require_option("smoothing", smoothing, CRITERIA)
-    scores = penalised.choose_smoothing(
-        basis,
-        weights,
-        lambda h: float(np.nan_to_num(getattr(solve(h), smoothing), nan=np.inf, posinf=np.inf)),
-    ).rename(smoothing)
-    if np.isinf(scores.min()):
+    scores = penalised.choose_smoothing(basis, weights, score).rename(smoothing)
+    if np.isinf(scores.min()) and cells.binomial:
         raise DataError(
             f"At every smoothing some q is not between 0 and 1, so {smoothing!r} cannot choose. "
             'Use method="poisson" or smoothing="gcv".'
         )
-    fit, notes = solve(float(scores.idxmin())), cells.notes
+    best = len(scores) - 1 - int(np.argmin(scores.to_numpy()[::-1]))  # the smoothest, on a tie
+    fit, notes = solve(float(scores.index[best])), cells.notes
+    if best and np.isinf(scores.iloc[best - 1]) and np.isfinite(scores.min()):
+        notes += ("Less smoothing was ruled out, as it leaves some ages without a usable rate.",)
     if fit.smoothing in (scores.index[0], scores.index[-1]):
         end = "least" if fit.smoothing == scores.index[0] else "most"
         notes += (f"{smoothing.upper()} chose the {end} smoothing that it tried.",)
@@ -192,6 +209,13 @@ def _crude_q(cells: Cells) -> Floats:
 def _problems(fit: "Smooth") -> list[str]:
     if not fit.converged:
         return [warn("The fit did not converge. Use more smoothing, a lower order or fewer ages.")]
+    if fit._adrift.any():
+        message = (
+            f"There are too few deaths near age {listing(fit._cells.age[fit._adrift])} to set a "
+            "rate, so those rates are not to be trusted. Use more smoothing, a lower order, fewer "
+            "ages or a law."
+        )
+        return [warn(message)]
     if (impossible := ~(fit._force > 0)).any():
         message = (
             f"The graduated q is not between 0 and 1 at age {listing(fit._cells.age[impossible])}. "
@@ -282,7 +306,13 @@ class Smooth(Graduation):
     @cached_property
     def _force(self) -> Floats:
         curve = self._solution.curve
-        return _force_of(curve) if self._cells.binomial else np.exp(np.minimum(curve, 50))
+        return _force_of(curve) if self._cells.binomial else penalised.force_from_log(curve)
+
+    @property
+    def _adrift(self) -> Flags:
+        """The ages with exposure at which ln μ has a standard error over 2, a factor of 7."""
+        variance = np.diag(self._solution.spread)
+        return self._cells.used & ~((variance >= 0) & (variance < 4)) & (not self._cells.binomial)
 
     def _sampling_sd(self) -> Floats:
         q = np.clip(self._solution.curve, 0, 1)
@@ -291,7 +321,8 @@ class Smooth(Graduation):
     def _band(self) -> tuple[Floats, Floats]:
         solution, z = self._solution, normal_quantile(self.level)
         if not self._cells.binomial:
-            margin = np.minimum(z * np.sqrt(np.diag(solution.spread)), 50)
+            margin = np.minimum(z * np.sqrt(np.abs(np.diag(solution.spread))), 50)
+            margin[self._adrift] = np.nan
             return self._force * np.exp(-margin), self._force * np.exp(margin)
         margin = z * np.linalg.norm(
             solution.spread * solution.weights * self._sampling_sd(), axis=1

@@ -138,7 +138,7 @@ def test_each_closure_says_what_it_did():
     "make",
     [
         lambda: AM92,
-        lambda: mk.life_table(MEN, closure="open", fractional="balducci", a0=0.2, radix=1),
+        lambda: mk.life_table(MEN, closure="open", fractional="balducci", a0=0.47, radix=1),
         lambda: mk.life_table(MEN, end=98, fractional="constant"),
         lambda: mk.life_table(mk.Constant(0.1)),
     ],
@@ -169,6 +169,8 @@ def test_saving_never_replaces_another_file_unasked(tmp_path):
         (THREE.assign(q=[20, 50, 100]), {}, "above 1.*percentages"),
         (THREE.assign(q=[0.2, None, 1]), {}, "'q' is empty"),
         (THREE.assign(q=0.3), {}, "no rising trend"),
+        (THREE, {"m": "typo"}, "no column 'typo'"),
+        (MEN.eval("m = 100 * m"), {}, "above 2.*percentages"),
         (THREE, {"start": 60}, "do not cover"),
         (MEN.drop(columns="m"), {}, "graduate it first"),
         (MEN.assign(age_definition="next"), {}, "not by age last birthday"),
@@ -195,3 +197,14 @@ def test_bad_rates_are_refused(source, options, message):
 def test_bad_contracts_are_refused(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_column_named_is_the_one_used():
+    stressed = mk.life_table(AM92.table.eval("worse = 1.5 * m"), m="worse", end=100)
+    assert stressed.table.loc[65, "m"] == pytest.approx(1.5 * AM92.table.loc[65, "m"])
+
+
+def test_stopping_a_law_early_does_not_freeze_its_force():
+    law = mk.Gompertz(2e-5, 1.1)
+    early, whole = mk.life_table(law, 20, 85), mk.life_table(law, 20)
+    assert early.expectation(65) == pytest.approx(whole.expectation(65), rel=0.01)

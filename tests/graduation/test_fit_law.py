@@ -250,3 +250,26 @@ def test_fits_to_different_data_are_not_compared():
 def test_refusals(data, law, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         mk.fit_law(data, law, **options)
+
+
+def test_a_step_towards_a_bound_never_crosses_it():
+    assert quietly(MEN[~MEN["age"].isin([53, 54, 55, 70])], mk.Perks).converged
+
+
+def test_a_parameter_kept_positive_by_its_default_says_so():
+    @dataclass
+    class Line(mk.Law):
+        level: float = -5
+        fall: float = 0.1
+
+        def hazard(self, age):
+            return np.exp(self.level - self.fall * age)
+
+    with mk.collect_warnings() as messages:
+        mk.fit_law(MEN, Line)
+    assert "kept 'fall' positive" in messages[-1]
+
+
+def test_a_fits_own_table_is_not_taken_for_rates_at_whole_ages():
+    with pytest.raises(mk.DataError, match="Pass a graduation itself"):
+        mk.life_table(mk.fit_law(MEN.assign(age_definition="next"), mk.Gompertz).table)

@@ -121,7 +121,7 @@ def test_the_report_says_which_ages_it_pooled():
         mk.fit_law(experience, mk.Constant(0.001)).tests()
 
 
-@pytest.mark.parametrize("method", ["true rates", "Gompertz, thin", "smoother, 7 edf"])
+@pytest.mark.parametrize("method", ["true rates", "Gompertz, thin", "smoother, 8 edf"])
 def test_under_the_true_model_no_test_fails_too_often(method):
     studies = 800
     rates, noise = rejection_rates(method, studies), 3 * np.sqrt(0.05 * 0.95 / studies)

@@ -145,3 +145,24 @@ def test_least_squares_says_when_it_goes_negative():
 def test_refusals(data, options, message):
     with pytest.raises(ValueError, match=message):
         mk.whittaker_henderson(data, **options)
+
+
+def small_portfolio(seed):
+    return mk.simulate_experience(
+        pd.DataFrame({"age": range(20, 91), "exposure": 20}), LAW, seed=seed
+    )
+
+
+@pytest.mark.parametrize("order", [2, 3, 6])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_rate_never_dives_to_nothing_in_silence(seed, order):
+    with mk.collect_warnings() as messages:
+        table = mk.whittaker_henderson(small_portfolio(seed), order=order).table
+    absurd = ~(table["upper"] > LAW.hazard(table["mu_age"]) / 30)
+    assert bool(messages) == absurd.any()
+    assert table["upper"][absurd].isna().all()
+
+
+def test_too_little_smoothing_for_the_deaths_is_reported():
+    with pytest.warns(mk.DataWarning, match="too few deaths near age 20, 21"):
+        mk.whittaker_henderson(small_portfolio(1), 1)

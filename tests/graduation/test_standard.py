@@ -60,3 +60,10 @@ def test_ages_outside_the_standard_are_refused():
 def test_the_life_table_closes_where_the_standard_does(graduate):
     life = graduate(MEN, "TH00-02").life_table()
     assert (life.start, life.end, life.table.loc[110, "q"]) == (50, 110, 1)
+
+
+@pytest.mark.parametrize("width", [5, 10])
+def test_bands_do_not_bias_a_multiple(width):
+    stationary = AM92.table.loc[50:89].reset_index().eval("exposure = L")
+    stationary["deaths"] = stationary["exposure"] * AM92.law.hazard(stationary["age"])
+    assert mk.multiple_of(stationary, AM92, width=width).params["k"] == pytest.approx(1, abs=1e-3)

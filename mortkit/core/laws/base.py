@@ -144,10 +144,14 @@ class YearlyLaw(Law):
             return ages[whole] + (target - totals[whole]) / self.hazard(ages[whole])
 
     def central_rate(self, low: Floats, high: Floats) -> Floats:
-        """The average force, since the middle of a rate interval may fall on a step."""
+        """The force averaged over those alive, since an interval's middle may fall on a step."""
         if (high - low == 1).all() and not (low % 1).any():
             return self.yearly_force(low)
-        return self.average_force(low, high)
+        steps = 2 * math.ceil(np.max(high - low))
+        width = (high - low)[:, None] / steps
+        force = self.hazard(low[:, None] + width * (np.arange(steps) + 0.5))
+        alive = np.exp(-width * (np.cumsum(force, axis=1) - force / 2))
+        return np.sum(force * alive, axis=1) / alive.sum(axis=1)
 
 
 def floats(values: ArrayLike) -> Floats:
