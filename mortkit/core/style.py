@@ -4,11 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.typing import ColorType
+
+from mortkit.core.arrays import Floats
 
 # Okabe and Ito's palette.
 BLUE = "#0072B2"
@@ -83,6 +88,19 @@ def add_legend(ax: Axes, **placement: Any) -> None:
     """Add a legend, if anything on the axes has a label."""
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize=STYLE["legend.fontsize"], **placement)
+
+
+def add_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, color: ColorType) -> None:
+    """Shade between two curves where both exist, in a fraction of the time of `fill_between`."""
+    known = np.isfinite(lower) & np.isfinite(upper)
+    for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(known)) + 1):
+        if known[run[0]]:
+            back = run[::-1]
+            outline = np.column_stack(
+                [np.append(x[run], x[back]), np.append(lower[run], upper[back])]
+            )
+            ax.add_artist(Polygon(outline, facecolor=color, alpha=0.18, linewidth=0))
+            ax.update_datalim(outline)
 
 
 def log_scale(ax: Axes) -> None:

@@ -196,16 +196,16 @@ def bandwidth(data: pd.DataFrame | None = None) -> Explorer:
     def draw(ax: Axes, bandwidth: float, kernel: str, ends: str, seed: int = 1) -> str:
         corrected = ends == "corrected"
         table = fit_kernel_hazard(sample(seed), bandwidth, kernel, end, corrected).at(times)
-        upper = np.minimum(table["upper"].to_numpy(), ax.get_ylim()[1])
-        ax.fill_between(times, table["lower"].to_numpy(), upper, color=style.BLUE, alpha=0.18, lw=0)
-        ax.plot(times, table["hazard"].to_numpy(), color=style.BLUE, linewidth=2)
+        hazard, _, lower, upper = table.to_numpy().T
+        style.add_band(ax, times, lower, np.minimum(upper, ax.get_ylim()[1]), style.BLUE)
+        ax.plot(times, hazard, color=style.BLUE, linewidth=2)
         choice = f"Cross-validation chooses {cross_validated(kernel, corrected, seed):.2g}."
         if own is not None:
             return choice
-        error = np.sqrt(np.mean((table["hazard"].to_numpy() - truth.hazard(times)) ** 2))
+        error = np.sqrt(np.mean((hazard - truth.hazard(times)) ** 2))
         return (
             f"Root mean square error {error:.4f}. At time 0 the estimate is "
-            f"{table['hazard'].iloc[0]:.3f} and the truth {truth.hazard(0):.3f}. {choice}"
+            f"{hazard[0]:.3f} and the truth {truth.hazard(0):.3f}. {choice}"
         )
 
     controls: list[Control] = [

@@ -145,8 +145,11 @@ class KernelHazard(Result):
         death_times, deaths, at_risk = risk.time[used], risk.deaths[used], risk.at_risk[used]
         nearest = np.clip(times, smoother.start, smoother.end)
         known = np.where(nearest == times, 1.0, np.nan)
-        hazard = known * np.maximum(smoother.smooth(nearest, death_times, deaths / at_risk), 0)
-        se = known * np.sqrt(smoother.smooth(nearest, death_times, deaths / at_risk**2, power=2))
+        jumps = deaths / at_risk
+        total, variance = smoother.smooth_with_variance(
+            nearest, death_times, jumps, jumps / at_risk
+        )
+        hazard, se = known * np.maximum(total, 0), known * np.sqrt(variance)
         lower, upper = positive_interval(
             np.where(hazard > 0, hazard, np.nan), se, self.level, log=True
         )

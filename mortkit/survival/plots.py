@@ -16,8 +16,6 @@ from mortkit.survival.curve import Curve
 if TYPE_CHECKING:
     from mortkit.survival.turnbull import Turnbull
 
-BAND_OPACITY = 0.18
-
 
 def draw_curve(
     ax: Axes,
@@ -31,8 +29,8 @@ def draw_curve(
     times, estimate, lower, upper = curve.steps()
     (line,) = ax.step(times, estimate, where="post", color=color, linewidth=2, label=label)
     if band:
-        shade = {"color": line.get_color(), "alpha": BAND_OPACITY, "linewidth": 0}
-        ax.fill_between(times, lower, upper, step="post", **shade)  # type: ignore[arg-type]
+        corners = times.repeat(2)[1:], lower.repeat(2)[:-1], upper.repeat(2)[:-1]
+        style.add_band(ax, *corners, line.get_color())
     return line.get_color()
 
 
@@ -120,8 +118,8 @@ def plot_hazard(table: pd.DataFrame, ax: Axes | None, label: str | None) -> Axes
     (line,) = ax.plot(table["hazard"], linewidth=2, label=label and style.literal(label))
     # The log interval grows without limit as the estimate nears 0, and would set the scale.
     upper = np.minimum(table["upper"], 2 * table["hazard"].max())
-    shade = {"color": line.get_color(), "alpha": BAND_OPACITY, "linewidth": 0}
-    ax.fill_between(table.index, table["lower"], upper, **shade)  # type: ignore[arg-type]
+    limits = table["lower"].to_numpy(), upper.to_numpy()
+    style.add_band(ax, table.index.to_numpy(), *limits, line.get_color())
     ax.set(xlabel="Age" if table.index[0] else "Time", ylabel="Force of mortality")
     style.add_legend(ax)
     return ax

@@ -16,6 +16,7 @@ class Kernel:
     density: Callable[[Floats], Floats]
     integrals: Callable[[Floats], tuple[Floats, Floats, Floats]]
     sd: float
+    reach: float = 1.0  # beyond this, K is 0 to the precision of a float
 
 
 def _polynomial_kernel(power: int, height: float) -> Kernel:
@@ -45,7 +46,7 @@ def _normal_integrals(u: Floats) -> tuple[Floats, Floats, Floats]:
 KERNELS = {
     "epanechnikov": _polynomial_kernel(1, 3 / 4),
     "biweight": _polynomial_kernel(2, 15 / 16),
-    "gaussian": Kernel(_normal_density, _normal_integrals, 1.0),
+    "gaussian": Kernel(_normal_density, _normal_integrals, 1.0, reach=10),
 }
 
 
@@ -60,25 +61,42 @@ class Smoother:
     boundary: bool
 
     def weights(self, at: Floats, times: Floats) -> Floats:
-        """K((t − t_j)/b)/b, the weight of a jump at t_j in the estimate at t; arrays broadcast.
+        """K((t − t_j)/b)/b, the weight of a jump at t_j in the estimate at t; arrays broadcast."""
+        return self._weights(at, times, *self._correction(at))
 
-        Near an end part of the kernel falls outside the data. It is then multiplied by the
-        straight line that restores its area to 1 and its mean to 0 (Gasser and Müller, 1979).
-        """
+    def smooth(self, at: Floats, times: Floats, jumps: Floats) -> Floats:
+        """Σ weight·jump at each of the points `at`, for jumps at increasing `times`."""
+        return self.smooth_with_variance(at, times, jumps, np.zeros(len(times)))[0]
+
+    def smooth_with_variance(
+        self, at: Floats, times: Floats, jumps: Floats, variances: Floats
+    ) -> Floats:
+        """Σ weight·jump and Σ weight²·variance, as two rows."""
+        totals, reach = np.zeros((2, len(at))), self.kernel.reach * self.bandwidth
+        level, tilt = self._correction(at[:, None])
+        size = max(1, 50_000 // max(len(times), 1))  # blocks that fit the processor's cache
+        for rows in (slice(i, i + size) for i in range(0, len(at), size)):
+            ends = np.fmin.reduce(at[rows]) - reach, np.fmax.reduce(at[rows]) + reach
+            near = slice(*np.searchsorted(times, ends))
+            weights = self._weights(at[rows, None], times[near], level[rows], tilt[rows])
+            totals[:, rows] = weights @ jumps[near], weights**2 @ variances[near]
+        return totals
+
+    def _weights(self, at: Floats, times: Floats, level: Floats, tilt: Floats) -> Floats:
         u = (at - times) / self.bandwidth
-        weights = self.kernel.density(u) / self.bandwidth
+        return self.kernel.density(u) * (level - tilt * u) / self.bandwidth
+
+    def _correction(self, at: Floats) -> tuple[Floats, Floats]:
+        """The straight line that multiplies the kernel where part of it falls outside the data.
+
+        It restores the kernel's area to 1 and its mean to 0 (Gasser and Müller, 1979).
+        """
         if not self.boundary:
-            return weights
+            return np.ones_like(at), np.zeros_like(at)
         low = self.kernel.integrals((at - self.end) / self.bandwidth)
         high = self.kernel.integrals((at - self.start) / self.bandwidth)
         m0, m1, m2 = (b - a for a, b in zip(low, high, strict=True))
-        return weights * (m2 - m1 * u) / (m0 * m2 - m1**2)
-
-    def smooth(self, at: Floats, times: Floats, jumps: Floats, power: int = 1) -> Floats:
-        """Σ weight^power · jump, at each of the points `at`."""
-        rows = max(1, 50_000 // max(len(times), 1))  # blocks that fit the processor's cache
-        blocks = (at[i : i + rows, None] for i in range(0, len(at), rows))
-        return np.concatenate([self.weights(block, times) ** power @ jumps for block in blocks])
+        return m2 / (m0 * m2 - m1**2), m1 / (m0 * m2 - m1**2)
 
 
 MOST_POINTS = 400

@@ -58,3 +58,12 @@ def test_lifelines_of_simulated_lives_say_so_and_show_what_was_hidden():
 def test_too_many_lifelines_are_refused():
     with pytest.raises(mk.DataError, match=r"lives\.sample"):
         mk.plot_lifelines(mk.datasets.load("channing"))
+
+
+def test_the_band_drawn_is_the_interval_and_is_in_view():
+    curve = mk.nelson_aalen(TRIAL)
+    ax, (_, _, _, lower, upper) = curve.plot(), curve.at(9).iloc[0]
+    (band,) = ax.patches
+    heights = [lower - 0.01, lower + 0.01, upper - 0.01, upper + 0.01]
+    assert [band.get_path().contains_point((9, y)) for y in heights] == [False, True, True, False]
+    assert ax.get_ylim()[1] > curve.table["upper"].max()
