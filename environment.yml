@@ -5,6 +5,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - formulaic>=1.1,<2
   - ipykernel>=6.29
   - ipywidgets>=7.7,<9
   - jupyterlab>=4.1,<5

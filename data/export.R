@@ -31,6 +31,17 @@ with(survival::flchain, save_csv(data.frame(
   creatinine = creatinine, mgus = mgus, cause = chapter
 ), "flchain"))
 
+with(from_package("larynx", "KMsurv"), save_csv(data.frame(
+  stage = stage, age = age, year = 1900 + diagyr, exit = time, event = delta
+), "larynx"))
+
+# The source has a second row from the day of each transplant. This keeps that day instead.
+last_rows <- survival::heart[!duplicated(survival::heart$id, fromLast = TRUE), ]
+with(last_rows, save_csv(data.frame(
+  id = id, age = round(age + 48, 6), year = round(year, 6), surgery = surgery,
+  transplant_day = ifelse(transplant == 1, start, NA), exit = stop, event = event
+), "heart"))
+
 with(from_package("thoro", "Epi"), save_csv(data.frame(
   id = id, sex = sexes[sex], contrast = c("Thorotrast", "control")[contrast], volume = volume,
   birth = birthdat, entry = injecdat, exit = exitdat, event = as.integer(exitstat == 1)
@@ -43,3 +54,9 @@ with(from_package("M.dk", "Epi"), save_csv(data.frame(
 with(from_package("N.dk", "Epi"), save_csv(data.frame(
   sex = sexes[sex], date = P, age = A, population = N
 )[order(sex, P, A), ], "N.dk"))
+
+diabetes <- with(from_package("DMepi", "Epi"), data.frame(
+  sex = sexes[sex], diabetes = rep(c("no", "yes"), each = length(A)), year = P, age = A,
+  deaths = c(D.nD, D.DM), exposure = round(c(Y.nD, Y.DM), 6), diagnoses = c(X, 0 * X)
+))
+save_csv(diabetes[with(diabetes, order(match(sex, sexes), diabetes, year, age)), ], "DMepi")

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 from mortkit.core.errors import DataError, DataWarning, collect_warnings
 from mortkit.core.laws import (
     Constant,
+    GammaFrailty,
     Gompertz,
     HeligmanPollard,
     Kannisto,
     Law,
     Makeham,
+    Mixture,
     Perks,
     Siler,
     Weibull,
@@ -34,6 +36,11 @@ from mortkit.graduation.smoothers import p_spline, whittaker_henderson
 from mortkit.graduation.standard import brass, multiple_of
 from mortkit.io import datasets
 from mortkit.io.standard_tables import standard_table
+from mortkit.regression.aalen import aalen
+from mortkit.regression.cox import cox
+from mortkit.regression.group_tables import group_tables
+from mortkit.regression.lin_ying import lin_ying
+from mortkit.regression.split import split_lives
 from mortkit.survival.kaplan_meier import kaplan_meier
 from mortkit.survival.kernel_hazard import kernel_hazard
 from mortkit.survival.logrank import logrank
@@ -53,28 +60,34 @@ __all__ = [
     "Constant",
     "DataError",
     "DataWarning",
+    "GammaFrailty",
     "Gompertz",
     "HeligmanPollard",
     "Kannisto",
     "Law",
     "Makeham",
+    "Mixture",
     "Perks",
     "Siler",
     "Weibull",
+    "aalen",
     "brass",
     "census_exposure",
     "check",
     "collect_warnings",
     "compare_fits",
+    "cox",
     "crude_rates",
     "datasets",
     "exact_age",
     "explore",
     "exposure",
     "fit_law",
+    "group_tables",
     "kaplan_meier",
     "kernel_hazard",
     "life_table",
+    "lin_ying",
     "logrank",
     "multiple_of",
     "nelson_aalen",
@@ -83,6 +96,7 @@ __all__ = [
     "plot_lifelines",
     "simulate_experience",
     "simulate_lives",
+    "split_lives",
     "standard_table",
     "take_census",
     "turnbull",

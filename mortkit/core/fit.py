@@ -40,8 +40,8 @@ class Scored(Result):
         return -2 * self.loglik + self.edf * math.log(self.n)
 
 
-class Fit(Scored):
-    """Parameters at the maximum of a likelihood, on the scale that the formula prints."""
+class Fit(Result):
+    """Estimated parameters, on the scale that the formula prints."""
 
     _optimum: Optimum
     level: float
@@ -63,7 +63,7 @@ class Fit(Scored):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The inverse of the observed information; NaN where there is no standard error."""
+        """The covariance of the estimates; NaN where there is no standard error."""
         space = self._optimum.space
         scale = np.where(space.logged, self.params, space.unit) * np.where(self._sound, 1, np.nan)
         return pd.DataFrame(np.outer(scale, scale) * self._optimum.cov, space.names, space.names)

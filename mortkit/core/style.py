@@ -103,6 +103,11 @@ def add_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, color: ColorType
             ax.update_datalim(outline)
 
 
+def add_stepped_band(ax: Axes, x: Floats, lower: Floats, upper: Floats, color: ColorType) -> None:
+    """A band whose edges hold their value until the next x."""
+    add_band(ax, x.repeat(2)[1:], lower.repeat(2)[:-1], upper.repeat(2)[:-1], color)
+
+
 def log_scale(ax: Axes) -> None:
     """A logarithmic y axis labelled 0.01, 0.1: plain text is safe to draw on any thread."""
     ax.set_yscale("log", nonpositive="clip")

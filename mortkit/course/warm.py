@@ -6,11 +6,23 @@ from collections.abc import Callable
 import pandas as pd
 
 from mortkit.experience.exposure import exposure
+from mortkit.regression.cox import cox
 
 
 def _compile_exposure() -> None:
     life = {"birth": "1950-01-01", "entry": "2000-01-01", "exit": "2001-06-01", "event": 1}
     exposure(pd.DataFrame([life]))
+
+
+def _compile_cox() -> None:
+    lives = pd.DataFrame({"exit": [1, 1, 2, 3, 4], "event": 1, "x": [0, 1, 1, 0, 1]})
+    fit = cox(lives, "x", ties="exact")
+    _ = fit.concordance, fit.baseline
+
+
+def _compile_many_ties() -> None:
+    cells = pd.DataFrame({"age": 60, "deaths": [20, 30], "exposure": 100, "x": [0, 1]})
+    cox(cells, "x", ties="exact")
 
 
 def _find_fonts() -> None:
@@ -19,6 +31,8 @@ def _find_fonts() -> None:
 
 STEPS: dict[str, Callable[[], None]] = {
     "compiling the exposure kernel": _compile_exposure,
+    "compiling the kernels of Cox regression": _compile_cox,
+    "compiling the kernels of exact ties": _compile_many_ties,
     "finding fonts": _find_fonts,
 }
 

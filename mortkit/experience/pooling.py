@@ -1,6 +1,7 @@
 """From a user's experience to one checked row for each age, or band of ages."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,9 @@ def pool(
     initial: bool,
     *,
     by: columns.By = None,
-    width: int | None = None,
     age_definition: str | None = None,
     age: str = "age",
-    deaths: str = "deaths",
-    exposure: str = "exposure",
-    initial_exposure: str | None = "initial_exposure",
+    **options: Any,
 ) -> Pooled:
     """Add up the deaths, and the central or `initial` exposure, by group and age."""
     columns.require_frame(experience, "experience")
@@ -39,38 +37,50 @@ def pool(
     if age in names:
         raise DataError(f"Rates are by {age!r} already. Leave it out of by=.")
     columns.group_codes(experience, names)
+    rows, notes = read_rows(
+        experience, not initial, initial, age_definition=definition, age=age, **options
+    )
+    rows["exposed"] = rows["initial" if initial else "central"]
+    groups = [experience[name].reset_index(drop=True) for name in names]
+    cells = rows.groupby([*groups, rows["age"]], observed=True)
+    table = cells.agg({"deaths": "sum", "exposed": "sum", "low": "min", "high": "max"})
+    added = bool(experience[names].assign(age=rows["label"].to_numpy()).duplicated().any())
+    return Pooled(table, definition, added, tuple(notes))
+
+
+def read_rows(
+    experience: pd.DataFrame,
+    central: bool,
+    initial: bool,
+    *,
+    width: int | None = None,
+    age_definition: str | None = None,
+    age: str = "age",
+    deaths: str = "deaths",
+    exposure: str = "exposure",
+    initial_exposure: str | None = "initial_exposure",
+) -> tuple[pd.DataFrame, list[str]]:
+    """Each row, checked, with the `central` and `initial` exposures asked for; and some notes.
+
+    A row has its own age `label`, the `age` of its band, and the exact ages `low` to `high`.
+    """
+    columns.require_frame(experience, "experience")
+    # No rate interval begins before birth: age 0 nearest birthday covers only half a year.
+    shift = INTERVAL_START[definition_of(experience, age_definition, "age_definition")]
     labels = columns.whole_numbers(experience, age, "age")
     bands, highest, notes = _bands(labels, width)
+    rows = {"label": labels, "age": bands, "deaths": columns.amounts(experience, deaths, "deaths")}
+    rows |= {"low": np.maximum(labels + shift, 0), "high": highest + shift + 1}
 
-    died = columns.amounts(experience, deaths, "deaths")
-    given = (
-        columns.optional_column(experience, initial_exposure, "initial_exposure")
-        if initial
-        else None
-    )
-    if given is not None:
-        exposed = columns.amounts(experience, given, "initial_exposure")
-    else:
-        exposed = columns.amounts(experience, exposure, "exposure")
-        if initial:
-            exposed = exposed + died / 2
-            notes.append("Initial exposure is taken as central exposure plus half the deaths.")
-
-    # No rate interval begins before birth: age 0 nearest birthday covers only half a year.
-    shift = INTERVAL_START[definition]
-    rows = pd.DataFrame(
-        {
-            "deaths": died,
-            "exposed": exposed,
-            "low": np.maximum(labels + shift, 0),
-            "high": highest + shift + 1,
-        }
-    )
-    groups = [experience[name].reset_index(drop=True) for name in names]
-    cells = rows.groupby([*groups, pd.Series(bands, name="age")], observed=True)
-    table = cells.agg({"deaths": "sum", "exposed": "sum", "low": "min", "high": "max"})
-    added = bool(experience[names].assign(age=labels).duplicated().any())
-    return Pooled(table, definition, added, tuple(notes))
+    given = initial and columns.optional_column(experience, initial_exposure, "initial_exposure")
+    if central or not given:
+        rows["central"] = columns.amounts(experience, exposure, "exposure")
+    if given:
+        rows["initial"] = columns.amounts(experience, given, "initial_exposure")
+    elif initial:
+        rows["initial"] = rows["central"] + rows["deaths"] / 2
+        notes.append("Initial exposure is taken as central exposure plus half the deaths.")
+    return pd.DataFrame(rows), notes
 
 
 def _bands(labels: np.ndarray, width: int | None) -> tuple[np.ndarray, np.ndarray, list[str]]:

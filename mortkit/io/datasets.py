@@ -1,4 +1,4 @@
-"""The real data that the lessons use. data/README.md gives their columns, sources and terms."""
+"""The data that the lessons use. data/README.md gives their columns, sources and terms."""
 
 from dataclasses import asdict, dataclass
 
@@ -36,6 +36,18 @@ _DATA_SETS = {
         "7,874 residents of Olmsted County, Minnesota, aged 50 and over",
         "Dispenzieri and others (2012)",
     ),
+    "larynx": _DataSet(
+        "lives",
+        "years from diagnosis",
+        "90 men with cancer of the larynx, by stage and age",
+        "Kardaun (1983)",
+    ),
+    "heart": _DataSet(
+        "lives",
+        "days from acceptance",
+        "103 patients who waited for a new heart at Stanford, with the day of any transplant",
+        "Crowley and Hu (1977)",
+    ),
     "bcdeter": _DataSet(
         "interval-censored lives",
         "months from treatment",
@@ -53,6 +65,19 @@ _DATA_SETS = {
         "age last birthday",
         "Deaths and exposure in Denmark, 1974 to 2012; age 99 means 99 and over",
         "Statistics Denmark",
+    ),
+    "DMepi": _DataSet(
+        "experience",
+        "age last birthday",
+        "Deaths and exposure in Denmark with and without diabetes, 1996 to 2016",
+        "Danish registers, through R's Epi package",
+    ),
+    "simulated_portfolio": _DataSet(
+        "experience",
+        "age last birthday",
+        "Simulated insured lives aged 30 to 55 in Côte d'Ivoire, Mali and Togo",
+        "Simulated from the totals of a published study",
+        simulated=True,
     ),
     "N.dk": _DataSet(
         "census",

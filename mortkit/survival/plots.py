@@ -29,8 +29,7 @@ def draw_curve(
     times, estimate, lower, upper = curve.steps()
     (line,) = ax.step(times, estimate, where="post", color=color, linewidth=2, label=label)
     if band:
-        corners = times.repeat(2)[1:], lower.repeat(2)[:-1], upper.repeat(2)[:-1]
-        style.add_band(ax, *corners, line.get_color())
+        style.add_stepped_band(ax, times, lower, upper, line.get_color())
     return line.get_color()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core import columns
-from mortkit.core.arrays import Floats, Integers
+from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import DataError, counted, warn
 from mortkit.core.result import Grouped, Result, group_keys, group_prefix
 from mortkit.survival.lives import Lives
@@ -61,19 +61,7 @@ def prepare(
     lives = read_lives(frame, weights=weights, entry=entry, exit=exit, event=event, death=death)
     names = columns.names_in(by)
     codes, labels = columns.group_codes(frame, names)
-    notes = []
-
-    usable = (lives.exit > lives.entry) & (lives.weight > 0)
-    if (instant := lives.exit == lives.entry).any():
-        deaths = int(lives.died[instant].sum())
-        message = (
-            f"Left out {columns.describe_rows(frame, instant)}, with {counted(deaths, 'death')}: "
-            "a life whose exit equals its entry is never at risk. To keep one, move its exit a "
-            "little later."
-        )
-        notes.append(warn(message))
-    if (weightless := lives.weight == 0).any():
-        notes.append(f"The weight is 0 in {columns.describe_rows(frame, weightless)}.")
+    usable, notes = usable_rows(frame, lives)
     if start is not None:
         start = _checked_start(start, lives)
         if lives.start - start > (lives.end - lives.start) / 10:
@@ -124,6 +112,22 @@ def read_lives(
     )
     died = columns.death_flags(frame, event, death)
     return Lives(entries, exits, died, row_weights(frame, weights))
+
+
+def usable_rows(frame: pd.DataFrame, lives: Lives) -> tuple[Flags, list[str]]:
+    """Which rows are ever at risk, and what the user has been told about the others."""
+    notes = []
+    if (instant := lives.exit == lives.entry).any():
+        deaths = int(lives.died[instant].sum())
+        message = (
+            f"Left out {columns.describe_rows(frame, instant)}, with {counted(deaths, 'death')}: "
+            "a life whose exit equals its entry is never at risk. To keep one, move its exit a "
+            "little later."
+        )
+        notes.append(warn(message))
+    if (weightless := lives.weight == 0).any():
+        notes.append(f"The weight is 0 in {columns.describe_rows(frame, weightless)}.")
+    return ~instant & ~weightless, notes
 
 
 def entry_times(frame: pd.DataFrame, entry: str | None) -> Floats:

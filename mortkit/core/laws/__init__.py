@@ -2,15 +2,18 @@
 
 from mortkit.core.laws.adult import Constant, Gompertz, Kannisto, Makeham, Perks, Weibull
 from mortkit.core.laws.base import Law, Rates, YearlyLaw
+from mortkit.core.laws.mixed import GammaFrailty, Mixture
 from mortkit.core.laws.whole_life import HeligmanPollard, Siler
 
 __all__ = [
     "Constant",
+    "GammaFrailty",
     "Gompertz",
     "HeligmanPollard",
     "Kannisto",
     "Law",
     "Makeham",
+    "Mixture",
     "Perks",
     "Rates",
     "Siler",

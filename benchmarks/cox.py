@@ -1,0 +1,116 @@
+"""Cox regression on simulated lives, beside R's coxph and lifelines; and the estimation risk study.
+
+python -m benchmarks.cox
+"""
+
+import shutil
+import subprocess
+import tempfile
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from lifelines import CoxPHFitter
+
+import mortkit as mk
+
+LIVES, RUNS = 100_000, 7
+FORMULA = "sex + smoker + bmi + income + pressure"
+
+
+def simulated_lives(size: int, late: bool) -> pd.DataFrame:
+    """Gompertz lives aged 50 to 80, watched for up to 20 years, to the day. Half of them die.
+
+    The clock is age if they enter `late`, and otherwise time since entry.
+    """
+    rng = np.random.default_rng(1)
+    male, smoker, numbers = (
+        rng.random(size) < 0.5,
+        rng.random(size) < 0.2,
+        rng.normal(size=(3, size)),
+    )
+    risk = np.exp(0.4 * male + 0.7 * smoker + np.array([0.1, -0.2, 0.2]) @ numbers)
+    law, entry = mk.Gompertz(3e-5, 1.1), rng.uniform(50, 80, size)
+    life = law.age_at(law.cumulative_hazard(entry) + rng.exponential(size=size) / risk) - entry
+    watched = rng.uniform(5, 20, size)
+    first, days = np.floor(365.25 * entry), np.ceil(365.25 * np.minimum(life, watched))
+    clock = {"entry": first, "exit": first + days} if late else {"exit": days}
+    covariates = dict(zip(["bmi", "income", "pressure"], numbers, strict=True))
+    covariates |= {"sex": np.where(male, "male", "female"), "smoker": smoker * 1}
+    return pd.DataFrame({**clock, "event": (life <= watched) * 1, **covariates})
+
+
+def seconds(run: Callable[[], object], runs: int = RUNS) -> float:
+    return float(np.median(timeit.repeat(run, number=1, repeat=runs)))
+
+
+def time_coxph(lives: pd.DataFrame) -> list[float]:
+    """R's median seconds, not counting reading the file, and its coefficients."""
+    with tempfile.TemporaryDirectory() as folder:
+        lives.to_csv(path := Path(folder, "lives.csv"), index=False)
+        command = ["Rscript", Path(__file__).with_suffix(".R"), path, RUNS, "entry" in lives]
+        return [float(word) for word in subprocess.check_output(list(map(str, command))).split()]
+
+
+def compare_speed() -> None:
+    print("clock             peer       mortkit     peer  times faster")
+    for clock, late in [("time since entry", False), ("age", True)]:
+        lives = simulated_lives(LIVES, late)
+        params = mk.cox(lives, FORMULA).params
+        ours, peers = seconds(partial(mk.cox, lives, FORMULA)), {}
+        if shutil.which("Rscript"):
+            peers["coxph"], *coefficients = time_coxph(lives)
+            assert np.allclose(coefficients, params, atol=1e-6)
+        else:
+            print("coxph is skipped: it needs R and its survival package (r-cran-survival).")
+        peer, entry = CoxPHFitter(), "entry" if late else None
+        run = partial(peer.fit, lives, "exit", "event", entry_col=entry, formula=FORMULA)
+        peers["lifelines"] = seconds(run, 1 if late else 3)
+        assert np.allclose(peer.params_[params.index], params, atol=1e-4)
+        for name, theirs in peers.items():
+            print(f"{clock:17} {name:10} {ours:6.3f}s {theirs:7.2f}s {theirs / ours:13.1f}")
+
+
+def show_growth() -> None:
+    print("\n    lives  seconds  times the row before")
+    before = np.nan
+    for size in (LIVES // 10, LIVES, 10 * LIVES):
+        now = seconds(partial(mk.cox, simulated_lives(size, late=True), FORMULA))
+        print(f"{size:9,} {now:8.3f} {now / before:8.1f}")
+        before = now
+
+
+def show_exact_ties() -> None:
+    lives = simulated_lives(LIVES, late=True)
+    lives = lives.assign(entry=lives["entry"] // 365.25, exit=lives["exit"] // 365.25 + 1)
+    deaths = lives.groupby("exit")["event"].sum()
+    print(f"\nBy whole age: {len(deaths)} ages, with up to {deaths.max():,} deaths at one")
+    for ties in ("efron", "exact"):
+        mk.cox(lives.head(5000), FORMULA, ties)  # loading the kernels is not part of the cost
+        print(f"{ties:6} {seconds(partial(mk.cox, lives, FORMULA, ties), 3):6.2f}s")
+
+
+def show_study() -> None:
+    men = mk.datasets.load("simulated_portfolio").query("sex == 'male'")
+    tables = mk.group_tables(men, "country", "TH00-02")
+    at_once = seconds(lambda: tables.simulate(1000, seed=1).liability("Togo", 31, 20, 0.04))
+
+    def one_simulation() -> None:
+        refitted = mk.group_tables(men, "country", "TH00-02")
+        _ = refitted.cox, refitted.lin_ying
+
+    in_a_loop = 1000 * seconds(one_simulation, 30)
+    print(f"\n1,000 simulations of three models: {1000 * at_once:.0f} ms")
+    print(
+        f"1,000 times one call of each: {in_a_loop:.0f} s, {in_a_loop / at_once:.0f} times longer"
+    )
+
+
+if __name__ == "__main__":
+    compare_speed()
+    show_growth()
+    show_exact_ties()
+    show_study()

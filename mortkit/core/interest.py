@@ -1,0 +1,38 @@
+"""Discounting at a flat rate or on a yield curve."""
+
+from collections.abc import Mapping
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Floats
+
+Interest: TypeAlias = float | Mapping[float, float] | pd.Series
+
+
+def discount_factors(interest: Interest, times: Floats) -> Floats:
+    """(1 + r(t))^−t. Spot rates are joined by straight lines, and are level before the first.
+
+    Examples
+    --------
+    >>> discount_factors({1: 0.02, 3: 0.04}, np.array([1.0, 2.0])).round(4).tolist()
+    [0.9804, 0.9426]
+    """
+    if isinstance(interest, Mapping | pd.Series):
+        curve = pd.Series(interest, dtype=float).sort_index()
+        if curve.empty or curve.index.dtype.kind not in "iuf" or not curve.index.is_unique:
+            raise ValueError("A yield curve has one spot rate for each term in years: {1: 0.02}.")
+        if curve.index[-1] < times.max():
+            raise ValueError(
+                f"The yield curve stops at {curve.index[-1]:g} years, and there is a payment at "
+                f"{times.max():g}. Extend it; its index must be the term in years."
+            )
+        given, rates = curve.to_numpy(), np.interp(times, curve.index, curve)
+    elif np.ndim(interest):
+        raise ValueError("Give a yield curve its terms in years, as in {1: 0.02, 20: 0.04}.")
+    else:
+        given = rates = np.array([interest], dtype=float)
+    if (odd := ~((given > -0.5) & (given < 1))).any():
+        raise ValueError(f"interest={given[odd][0]:g} is not a yearly rate. For 4%, pass 0.04.")
+    return (1 + rates) ** -times

@@ -1,0 +1,188 @@
+"""From a formula and a frame to a checked matrix of covariates."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError, listing
+
+MOST_LEVELS = 200  # more than this is nearly always an id, or numbers that were read as text
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """How a formula makes its columns. There is no intercept: the baseline takes its place."""
+
+    formula: str
+    names: tuple[str, ...]
+    terms: dict[str, list[int]]
+    variables: tuple[str, ...] = ()
+    _spec: Any = None
+    _levels: dict[str, pd.Index] | None = None
+
+    @classmethod
+    def of_columns(cls, *names: str) -> "Design":
+        """The design of a matrix that was built without a formula."""
+        return cls(" + ".join(names), names, {name: [i] for i, name in enumerate(names)})
+
+    def matrix(self, frame: pd.DataFrame) -> Floats:
+        """The same columns for new rows, coded and centred as they were for the fit."""
+        if not self.names:
+            return np.empty((len(frame), 0))
+        used = _used_columns(frame, self.variables, "profiles")
+        for name in used:
+            if name not in (self._levels or {}):
+                problem = f"Column {name!r} was a number in the fit, but is text"
+                is_text = pd.to_numeric(used[name], errors="coerce").isna().to_numpy()
+                columns.refuse_rows(frame, is_text, problem, "Give a number.")
+                used[name] = pd.to_numeric(used[name])
+        for name, levels in (self._levels or {}).items():
+            unseen = ~used[name].isin(levels).to_numpy()
+            problem = f"Column {name!r} holds {listing(used[name][unseen].unique())}, which is new,"
+            columns.refuse_rows(frame, unseen, problem, f"Use one of {listing(levels, 20)}.")
+        return _finite(frame, _evaluate(self._spec, used, self.formula), self.names)
+
+
+def read_design(frame: pd.DataFrame, formula: str) -> tuple[Design, Floats]:
+    """The design of a formula such as "sex + log(dose)", and its matrix on these rows."""
+    parsed = _parse(formula)
+    if len(parsed) == 1:
+        return Design(formula, (), {}), np.empty((len(frame), 0))
+    # formulaic leaves out a column that shares its name with one of its functions.
+    words = set(re.findall(r"\w+\b(?!\s*[(.=])", formula))
+    variables = sorted({*map(str, parsed.required_variables), *(words & set(frame.columns))})
+    used, levels = _used_columns(frame, variables, "data"), {}
+    for name in variables:
+        declared = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", formula) is not None
+        if not pd.api.types.is_numeric_dtype(used[name]):
+            used[name] = _as_categories(used[name], declared)
+            levels[name] = used[name].cat.categories
+        elif declared:
+            levels[name] = pd.Index(np.unique(used[name]))
+    for name, known in levels.items():
+        if len(known) == 1:
+            raise _constant(name)
+        if len(known) > MOST_LEVELS:
+            raise DataError(
+                f"Column {name!r} has {len(known):,} categories, such as {listing(known, 3)}. "
+                "Convert it to numbers, merge its categories, or use it in strata=."
+            )
+    built = _evaluate(parsed, used, formula)
+    spec = built.model_spec
+    names = tuple(spec.column_names[1:])
+    terms = {str(term): [i - 1 for i in places] for term, places in spec.term_indices.items()}
+    terms = {term: places for term, places in terms.items() if places and term != "1"}
+    x = _finite(frame, built, names)
+    for name, values in zip(names, x.T, strict=True):
+        if values.min() == values.max():
+            raise _constant(name)
+    return Design(formula, names, terms, tuple(variables), spec, levels), x
+
+
+def require_separable(names: tuple[str, ...], information: Floats, size: float) -> None:
+    """Refuse a column that adds nothing to those before it, when lives at one time are compared.
+
+    `information` is for columns of unit variance, so each entry is of the order of `size`.
+    """
+    for j, name in enumerate(names):
+        overlap = np.linalg.solve(information[:j, :j], information[:j, j])
+        if information[j, j] < 1e-11 * size:
+            raise DataError(
+                f"Covariate {name!r} never differs between the lives that are at risk together, "
+                "so the baseline already allows for it. Drop it from the formula. This happens "
+                "if it is also the clock or a stratum, or if its lives are at risk at no death."
+            )
+        if information[j, j] - overlap @ information[:j, j] < 1e-10 * information[j, j]:
+            others = [names[i] for i in np.flatnonzero(np.abs(overlap) > 1e-6)]
+            raise DataError(
+                f"Covariate {name!r} is collinear with {listing(others)}: among lives at risk "
+                "together, each fixes the other. Drop one of them from the formula."
+            )
+
+
+def _parse(formula: str) -> Any:
+    from formulaic import Formula
+    from formulaic.errors import FormulaicError
+
+    example = 'Write the covariates alone, as in "sex + log(dose)", or "1" for none.'
+    if not isinstance(formula, str) or "~" in formula or "|" in formula or not formula.strip():
+        raise ValueError(f"formula={formula!r} is not a sum of covariates. {example}")
+    if named := re.search(r"\b(strata|cluster)\(", formula):
+        raise ValueError(f'{named[1]}(...) is not part of the formula. Pass {named[1]}="column".')
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError) as error:
+        raise ValueError(
+            f"formula={formula!r} cannot be read. {example} Put `backticks` round a name that has "
+            "spaces or is a word of Python, such as `lambda`."
+        ) from error
+    if not any(str(term) == "1" for term in parsed):
+        raise ValueError(f"formula={formula!r} removes the intercept, but there is none. {example}")
+    return parsed
+
+
+def _used_columns(frame: pd.DataFrame, variables: Any, what: str) -> pd.DataFrame:
+    used = {}
+    for name in variables:
+        if name not in frame.columns:
+            raise DataError(
+                f"The formula uses {name!r}, but the columns of the {what} are "
+                f"{listing(frame.columns, 20)}. Add the column, or correct the formula; a name "
+                "with spaces needs `backticks`."
+            )
+        values = columns.column(frame, name, "formula")
+        cure = "Fill in those values, remove the rows, or leave the column out of the formula."
+        columns.refuse_rows(frame, values.isna().to_numpy(), f"Column {name!r} is empty", cure)
+        if values.dtype.kind in "mM":
+            raise DataError(f"Column {name!r} holds dates or time spans. Convert it to years.")
+        used[name] = values.to_numpy() if values.dtype.kind in "biuf" else values.array
+    return pd.DataFrame(used, index=pd.RangeIndex(len(frame)), copy=False)
+
+
+def _as_categories(values: pd.Series, declared: bool) -> pd.Series:
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_unused_categories()
+    categories = values.astype("category")
+    known = categories.cat.categories
+    is_number = pd.to_numeric(known.astype(str), errors="coerce").notna()
+    if not declared and is_number.mean() > 0.5:
+        odd = f", and also {listing(known[~is_number], 3)}" if not is_number.all() else ""
+        raise DataError(
+            f"Column {values.name!r} holds numbers as text{odd}. Convert it with pd.to_numeric, "
+            f"or write C({values.name}) in the formula if its values are categories."
+        )
+    return categories
+
+
+def _evaluate(spec: Any, used: pd.DataFrame, formula: str) -> Any:
+    from formulaic.errors import FormulaicError
+
+    try:
+        with np.errstate(all="ignore"):
+            return spec.get_model_matrix(used, output="numpy", na_action="ignore")
+    except (FormulaicError, ValueError) as error:
+        raise DataError(
+            f"The formula {formula!r} cannot be worked out. Correct it, or make the covariate a "
+            f"column first. {error}"
+        ) from error
+
+
+def _finite(frame: pd.DataFrame, built: Any, names: tuple[str, ...]) -> Floats:
+    """The matrix without its intercept, stored column by column."""
+    x = np.asfortranarray(np.asarray(built)[:, 1:], dtype=float)
+    for name, values in zip(names, x.T, strict=True):
+        cure = "Correct the values, or the formula: the logarithm of 0 is a usual cause."
+        columns.refuse_rows(frame, ~np.isfinite(values), f"Covariate {name!r} is not finite", cure)
+    return x
+
+
+def _constant(name: str) -> DataError:
+    return DataError(
+        f"Covariate {name!r} is the same in every row, so it has no effect to estimate. Drop it "
+        "from the formula, or merge its category with another."
+    )

@@ -1,0 +1,308 @@
+"""A table for each group of a portfolio: apart, or through a model that they share."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError, collect_warnings, counted, listing, require_option, warn
+from mortkit.core.life_table import LifeTable
+from mortkit.core.result import Result, group_keys, group_label, group_prefix
+from mortkit.core.tabulate import life_table
+from mortkit.experience.pooling import read_rows
+from mortkit.io.standard_tables import standard_table
+from mortkit.regression.cox import CoxFit, cox
+from mortkit.regression.estimation_risk import EstimationRisk, simulate_fits
+from mortkit.regression.lin_ying import LinYingFit, lin_ying
+from mortkit.regression.three_models import (
+    MODELS,
+    ZERO_RATES,
+    BrassLine,
+    Coefficients,
+    Portfolio,
+    brass_line,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+TABLES = ("pooled", *MODELS)
+
+
+def group_tables(
+    experience: pd.DataFrame,
+    by: columns.By,
+    standard: LifeTable | str | int,
+    *,
+    base: Hashable = None,
+    zero_rates: str = "smallest",
+    **names: Any,
+) -> "GroupTables":
+    """Give each group a table in three ways, beside one table for everyone (lesson 07).
+
+    The crude rates are Hoem's, deaths over initial exposure. Their logits are regressed on those
+    of a standard table, which is Brass's model. A group's rates then come from
+
+        brass      its own regression
+        cox        1 − (1 − q_base)^exp(β), with Breslow's ties
+        lin-ying   1 − (1 − q_base)·exp(−γ)
+        pooled     one regression, on all the groups added together
+
+    Parameters
+    ----------
+    by
+        The column, or columns, that give the groups. Rows of one group and age are added.
+    standard
+        A life table, or the name or id of a published one.
+    base
+        The group that the others are tied to; by default the one with the most deaths.
+    zero_rates
+        What the regression does with a crude rate of 0, which has no logit: use the group's
+        "smallest" positive rate, use its "mean" rate, or "drop" the age. All three bias it.
+    names
+        `age`, `deaths`, `exposure`, `initial_exposure`, `age_definition` and `width`, as in
+        `crude_rates`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> men = mk.datasets.load("simulated_portfolio").query("sex == 'male'")
+    >>> tables = mk.group_tables(men, "country", "TH00-02")
+    >>> tables.summary().loc["Mali", ["pooled", "cox"]].round(1).tolist()
+    [0.6, 1.0]
+    """
+    portfolio, notes = read_portfolio(experience, by, standard, base, zero_rates, **names)
+    tables = GroupTables(portfolio, portfolio.fit(portfolio.deaths))
+    return replace(tables, notes=(*notes, *tables._problems()))
+
+
+def read_portfolio(
+    experience: pd.DataFrame,
+    by: columns.By,
+    standard: LifeTable | str | int,
+    base: Hashable = None,
+    zero_rates: str = "smallest",
+    **names: Any,
+) -> tuple[Portfolio, list[str]]:
+    """An experience as checked arrays by group and age, and what the user should know."""
+    require_option("zero_rates", zero_rates, ZERO_RATES)
+    rows, notes = read_rows(experience, central=True, initial=True, **names)
+    codes, labels = columns.group_codes(experience, columns.names_in(by))
+    groups = group_keys(labels)
+    if len(groups) < 2:
+        raise DataError(f"by={by!r} gives only one group. Name a column that has two or more.")
+    if base is None:
+        base = groups[np.argmax(np.bincount(codes, rows["deaths"]))]
+    elif base not in groups:
+        raise ValueError(f"base={base!r} is not a group. Use one of {listing(groups, 20)}.")
+    order = sorted(range(len(groups)), key=lambda code: groups[code] != base)
+
+    totals = rows.groupby([codes, "age"])[["deaths", "central", "initial"]].sum()
+    wide = totals.unstack("age", fill_value=0.0).loc[order]
+    deaths, central, initial = (wide[name].to_numpy() for name in totals.columns)
+    spans = rows.groupby("age").agg({"low": "min", "high": "max"})
+    ages, groups = spans.index.to_numpy(), [groups[code] for code in order]
+    for group, died, years, lives in zip(groups, deaths, central, initial, strict=True):
+        if (impossible := (died > 0) & ((years == 0) | (died > lives))).any():
+            raise DataError(
+                f"{group_prefix(group)}There is too little exposure for the deaths at age "
+                f"{listing(ages[impossible])}. Select fewer ages, or pool them with width=5."
+            )
+    if (deaths[0] > 0).sum() < 3:
+        raise DataError(
+            f"The base group, {base!r}, has deaths at fewer than three ages, which is too few for "
+            "Brass's model. Use more data, or another base=."
+        )
+    shared = ((central > 0) & (central[0] > 0) & (deaths[0] > 0)).any(axis=1)
+    if not shared.all():
+        raise DataError(
+            f"Group {groups[np.argmin(shared)]!r} has no exposure at any age where the base group "
+            "has deaths, so they cannot be compared. Leave it out, or choose another base=."
+        )
+    table = standard if isinstance(standard, LifeTable) else standard_table(standard)
+    exact_age = np.maximum(spans.mean(axis=1).to_numpy() - 0.5, 0)
+    arrays = (ages, exact_age, deaths, central, initial * (central > 0))
+    return Portfolio(tuple(groups), *arrays, table, zero_rates), notes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class GroupTables(Result):
+    """Rates for each group under each model. `.simulate()` measures their estimation risk."""
+
+    _portfolio: Portfolio
+    _fitted: Coefficients
+    notes: tuple[str, ...] = ()
+
+    @property
+    def base(self) -> Hashable:
+        return self._portfolio.groups[0]
+
+    @property
+    def title(self) -> str:
+        ages = self._portfolio.age
+        return (
+            f"Actual over expected deaths at ages {ages[0]} to {ages[-1]}, with "
+            f"{group_label(self.base)} as the base"
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The deaths, the crude q and each model's q, by group and age."""
+        data, frames = self._portfolio, []
+        for place in range(len(data.groups)):
+            cells = {"deaths": data.deaths[place], "initial_exposure": data.initial[place]}
+            cells["crude"] = data.crude(data.deaths)[place]
+            rates = self._rates(place, data.exact_age)
+            frames.append(pd.DataFrame(cells | rates, pd.Index(data.age, name="age")))
+        return pd.concat(frames, keys=self._index, names=["group"])
+
+    @property
+    def expected(self) -> pd.DataFrame:
+        """The actual deaths in each group, and those that each table expects."""
+        table = self.table
+        cells = table[list(TABLES)].mul(table["initial_exposure"], axis=0)
+        cells.insert(0, "actual", table["deaths"])
+        return cells.groupby("group", sort=False).sum(min_count=1)
+
+    def summary(self) -> pd.DataFrame:
+        """Each group's deaths, and their ratio to those that each table expects."""
+        expected = self.expected
+        actual = expected.pop("actual")
+        return expected.rdiv(actual, axis=0).assign(deaths=actual)[["deaths", *TABLES]]
+
+    @property
+    def brass(self) -> pd.DataFrame:
+        """Each group's regression: its F test of beta = 0, adjusted R², and ages with no deaths."""
+        from scipy.special import fdtrc
+
+        data, line = self._portfolio, self._fitted.line
+        df = np.where(line.points > 2, line.points - 2, np.nan)
+        with np.errstate(divide="ignore"):
+            F = df * line.r_squared / np.maximum(1 - line.r_squared, 0)
+        table = {"alpha": line.alpha, "beta": line.beta, "F": F, "p_value": fdtrc(1, df, F)}
+        table["adjusted_r2"] = 1 - (1 - line.r_squared) * (df + 1) / df
+        table["zero_rates"] = (data.crude(data.deaths) == 0).sum(axis=1)
+        return pd.DataFrame(table, self._index)
+
+    @cached_property
+    def cox(self) -> CoxFit:
+        """The Cox fit behind the tables, with its standard errors and tests."""
+        return cox(self._as_experience(), "group", **self._bands)
+
+    @cached_property
+    def lin_ying(self) -> LinYingFit:
+        """The Lin-Ying fit behind the tables, with its standard errors and tests."""
+        with collect_warnings():  # they concern its own baseline, which the tables do not use
+            return lin_ying(self._as_experience(), "group", **self._bands)
+
+    def rates(self, group: Hashable, ages: ArrayLike) -> pd.DataFrame:
+        """Each model's q at any exact ages that the standard covers, fitted or not."""
+        place, exact = self._portfolio.place(group), np.atleast_1d(np.asarray(ages, dtype=float))
+        self._warn_if_negative(place, exact)
+        return pd.DataFrame(self._rates(place, exact), pd.Index(np.atleast_1d(ages), name="age"))
+
+    def life_table(
+        self,
+        group: Hashable,
+        model: str = "cox",
+        start: int | None = None,
+        end: int | None = None,
+        **options: Any,
+    ) -> LifeTable:
+        """A group's life table, by default from the first fitted age to the standard's last."""
+        require_option("model", model, TABLES)
+        data = self._portfolio
+        first = int(np.ceil(data.exact_age[0])) if start is None else start
+        ages = np.arange(first, (data.standard.end - 1 if end is None else end) + 1)
+        if model == "lin-ying":
+            self._warn_if_negative(data.place(group), ages.astype(float))
+        q = pd.Series(self._rates(data.place(group), ages.astype(float))[model], ages, name="q")
+        q.attrs["name"] = f"the {model} rates for {group_label(group)}"
+        table = life_table(q.rename_axis("age"), **options)
+        note = f"Outside ages {data.age[0]} to {data.age[-1]} the rates are extrapolated."
+        return replace(table, notes=(note, *table.notes))
+
+    def simulate(
+        self,
+        simulations: int = 1000,
+        draws: str = "binomial",
+        *,
+        seed: int | np.random.Generator | None = None,
+    ) -> EstimationRisk:
+        """Draw new deaths around the crude rates, and fit all three models to each set.
+
+        "binomial" draws take the initial exposure as the number of lives. "normal" draws are
+        rates with the binomial's mean and variance, kept only if positive: that raises the
+        mortality of a small group.
+        """
+        return simulate_fits(self._portfolio, self._fitted, simulations, draws, seed)
+
+    def plot(self, ax: "Axes | None" = None, *, group: Hashable = None) -> "Axes":
+        """One group's crude rates and tables; by default the group with the fewest deaths."""
+        from mortkit.regression.group_plots import plot_tables
+
+        data = self._portfolio
+        place = data.smallest if group is None else data.place(group)
+        return plot_tables(self.table.loc[self._index[place]], self._index[place], ax)
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._portfolio.index
+
+    @cached_property
+    def _pooled(self) -> BrassLine:
+        data = self._portfolio
+        deaths, lives = data.deaths.sum(axis=0), data.initial.sum(axis=0)
+        crude = deaths / np.where(lives > 0, lives, np.nan)
+        return brass_line(crude, lives, data.standard_logits(data.exact_age), data.zero_rates)
+
+    def _rates(self, place: int, ages: Floats) -> dict[str, Floats]:
+        logits = self._portfolio.standard_logits(ages)
+        pooled = 1 / (1 + np.exp(-self._pooled.alpha - self._pooled.beta * logits))
+        return {"pooled": pooled} | {m: self._fitted.q(m, place, logits) for m in MODELS}
+
+    @property
+    def _bands(self) -> dict[str, Any]:
+        return {"width": int(np.gcd.reduce(np.diff(self._portfolio.age)))}
+
+    def _as_experience(self) -> pd.DataFrame:
+        data = self._portfolio
+        group = pd.Categorical(self._index.repeat(len(data.age)), self._index)
+        cells = {"age": np.tile(data.age, len(data.groups)), "deaths": data.deaths.ravel()}
+        return pd.DataFrame({"group": group, **cells, "exposure": data.central.ravel()})
+
+    def _warn_if_negative(self, place: int, ages: Floats) -> list[str]:
+        data = self._portfolio
+        negative = ages[self._fitted.force("lin-ying", place, data.standard_logits(ages)) < 0]
+        if not len(negative):
+            return []
+        message = (
+            f"{group_prefix(data.groups[place])}Lin and Ying's model implies a negative hazard at "
+            f"{counted(len(negative), 'age')} from {negative.min():g} to {negative.max():g}, where "
+            "its rate is shown as 0. Use Cox's table at those ages."
+        )
+        return [warn(message)]
+
+    def _problems(self) -> list[str]:
+        data, notes = self._portfolio, []
+        if zeros := {group: n for group, n in self.brass["zero_rates"].items() if n}:
+            where = ", ".join(f"{group} at {counted(n, 'age')}" for group, n in zeros.items())
+            notes.append(
+                f"In Brass's regression a crude rate of 0 {ZERO_RATES[data.zero_rates]}: {where}."
+            )
+        if (everybody := (data.crude(data.deaths) == 1).sum()) > 0:
+            notes.append(
+                f"In {counted(everybody, 'cell')} q is 1; half a life is taken to survive."
+            )
+        for place, group in enumerate(data.groups):
+            if np.isnan(self._fitted.line.beta[place]):
+                message = "There are too few deaths for a table of its own. Merge it with another."
+                notes.append(warn(group_prefix(group) + message))
+            notes += self._warn_if_negative(place, data.exact_age)
+        return notes

@@ -1,0 +1,135 @@
+"""Drawing for regressions."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from mortkit.core import style
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError
+from mortkit.regression.prediction import Profile
+from mortkit.survival.variance import survival_interval
+
+
+def draw_intervals(
+    ax: Axes,
+    place: Floats,
+    estimate: Floats,
+    lower: Floats,
+    upper: Floats,
+    color: str,
+    *,
+    upright: bool,
+) -> None:
+    """A point and a bar at each place."""
+    bars = np.column_stack([lower, upper, np.full(len(place), np.nan)]).ravel()
+    flip = slice(None, None, 1 if upright else -1)
+    ax.plot(*(place.repeat(3), bars)[flip], color=color, linewidth=2)
+    ax.plot(*(place, estimate)[flip], "o", color=color, markersize=7)
+
+
+def plot_forest(
+    table: pd.DataFrame, quantity: str, level: float, ax: Axes | None, *, ratios: bool
+) -> Axes:
+    """Each estimate and its interval, with the figures down the right-hand side."""
+    if table.empty:
+        raise DataError("The formula has no covariates to draw. Try .plot_log_hazards().")
+    ax = style.axes_or_new(ax, height=1.2 + 0.4 * len(table))
+    estimate, lower, upper = table.to_numpy().T
+    rows, known = np.arange(len(table), dtype=float), np.isfinite(lower)
+    ax.axvline(1 if ratios else 0, color=style.GREY, linewidth=1)
+    draw_intervals(
+        ax, rows, np.where(known, estimate, np.nan), lower, upper, style.BLUE, upright=False
+    )
+    if ratios:
+        ax.set_xscale("log")
+        low, high = ax.get_xlim()
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 500 * low else (1,)
+        ax.xaxis.set_major_locator(LogLocator(subs=steps))
+        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.set_yticks(rows, [style.literal(name) for name in table.index])
+    ax.set(ylim=(len(table) - 0.5, -0.5), xlabel=f"{quantity}, with {level:.0%} interval")
+    figures = [
+        f"{value:.3g} ({low:.3g} to {high:.3g})"
+        if np.isfinite(low)
+        else f"{value:.3g} (no interval)"
+        for value, low, high in zip(estimate, lower, upper, strict=True)
+    ]
+    right = ax.secondary_yaxis("right")
+    right.set_yticks(rows, figures)
+    right.tick_params(length=0)
+    right.spines["right"].set_visible(False)
+    return ax
+
+
+def plot_prediction(
+    profiles: Mapping[Hashable, Profile], level: float | None, ax: Axes | None
+) -> Axes:
+    """A survival curve for each profile."""
+    ax = style.axes_or_new(ax)
+    for label, curve in profiles.items():
+        times = np.append(curve.start, curve.time)
+        survival, se = np.exp(-np.append(0.0, curve.cumulative_hazard)), np.append(0.0, curve.se)
+        (line,) = ax.step(times, survival, where="post", linewidth=2, label=style.literal(label))
+        if level is not None:
+            style.add_stepped_band(
+                ax, times, *survival_interval(survival, se, "log-log", level), line.get_color()
+            )
+    starts = {curve.start for curve in profiles.values()}
+    given = f", given alive at {max(starts):g}" if len(starts) == 1 else ", from first entry"
+    ax.set(xlabel="Age" if max(starts) else "Time", ylabel="Survival" + given * bool(max(starts)))
+    ax.set_ylim(bottom=-0.02)
+    style.add_legend(ax)
+    return ax
+
+
+def plot_log_hazards(
+    curves: Mapping[str, tuple[Floats, Floats]], clock: str, start: float | None, ax: Axes | None
+) -> Axes:
+    """Cumulative hazards on a log scale."""
+    ax = style.axes_or_new(ax)
+    for label, (times, total) in curves.items():
+        total = np.where(total > 0, total, np.nan)
+        ax.step(times, total, where="post", linewidth=2, label=style.literal(label))
+    style.log_scale(ax)
+    ax.set(xlabel=clock, ylabel="Cumulative hazard" + (f" from {start:g}" if start else ""))
+    style.add_legend(ax)
+    return ax
+
+
+def draw_by_period(ax: Axes, periods: pd.DataFrame, color: str = style.BLUE) -> None:
+    """A coefficient's estimate in each period, with two standard errors either side."""
+    time, estimate, se = periods[["time", "estimate", "se"]].to_numpy().T
+    draw_intervals(ax, time, estimate, estimate - 2 * se, estimate + 2 * se, color, upright=True)
+
+
+def plot_by_period(
+    periods: pd.DataFrame, constant: float, name: str, clock: str, ax: Axes | None
+) -> Axes:
+    """Whether a coefficient holds still."""
+    ax = style.axes_or_new(ax, height=3.4)
+    ax.axhline(0, color=style.GREY, linewidth=1)
+    ax.axhline(constant, color=style.RED, linestyle="--", linewidth=1.6, label="fitted constant")
+    draw_by_period(ax, periods)
+    ax.set(xlabel=clock, ylabel="β by period, ± 2 se")
+    style.add_title(ax, name)
+    style.add_legend(ax)
+    return ax
+
+
+def plot_cumulative_effects(tables: Mapping[str, pd.DataFrame], ax: Axes | None) -> Axes:
+    """Aalen's estimates, whose slopes are the differences in the hazard."""
+    ax = style.axes_or_new(ax)
+    ax.axhline(0, color=style.GREY, linewidth=1)
+    for name, table in tables.items():
+        times = np.append(0.0, table.index)
+        estimate, lower, upper = (np.append(0.0, table[c]) for c in ("estimate", "lower", "upper"))
+        (line,) = ax.step(times, estimate, where="post", linewidth=2, label=style.literal(name))
+        style.add_stepped_band(ax, times, lower, upper, line.get_color())
+    ax.set(xlabel="Time", ylabel="Cumulative extra hazard")
+    style.add_legend(ax)
+    return ax

@@ -1,0 +1,85 @@
+"""Survival that a regression predicts for lives with given covariates."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.core.result import Result
+from mortkit.survival.variance import survival_interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One life's cumulative hazard from `start`, just after each `time`.
+
+    `drift` is how fast it grew on the way to that time, apart from the jump on arrival.
+    """
+
+    start: float
+    end: float
+    time: Floats
+    cumulative_hazard: Floats
+    se: Floats
+    drift: Floats | None = None
+
+    def at(self, times: Floats) -> Floats:
+        passed = np.searchsorted(self.time, times, side="right")
+        total = np.append(0.0, self.cumulative_hazard)[passed]
+        if self.drift is not None:
+            since = times - np.append(self.start, self.time)[passed]
+            total = total + since * np.append(self.drift, 0.0)[passed]
+        return np.where((self.start <= times) & (times <= self.end), total, np.nan)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Result):
+    """S(t) = exp(−H(t)) for each profile. `.table` is indexed by profile and time."""
+
+    model: str
+    _profiles: Mapping[Hashable, Profile]
+    level: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return f"Survival predicted by {self.model}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Survival, with its standard error and log-log interval where the model gives them."""
+        frames = {}
+        for label, curve in self._profiles.items():
+            survival = np.exp(-curve.cumulative_hazard)
+            lower, upper = survival_interval(survival, curve.se, "log-log", self.level)
+            values = {"cumulative_hazard": curve.cumulative_hazard, "survival": survival}
+            values |= {"se": survival * curve.se, "lower": lower, "upper": upper}
+            frames[label] = pd.DataFrame(values, pd.Index(curve.time, name="time"))
+        return pd.concat(frames, names=["profile"])
+
+    def at(self, times: ArrayLike) -> pd.DataFrame:
+        """Survival to each time, with a column for each profile; NaN outside the data."""
+        when = np.atleast_1d(np.asarray(times, dtype=float))
+        curves = {label: np.exp(-curve.at(when)) for label, curve in self._profiles.items()}
+        return pd.DataFrame(curves, pd.Index(when, name="time"))
+
+    def summary(self) -> pd.DataFrame:
+        """Where each curve starts and ends, and when it first falls to a half."""
+        rows = {}
+        for label, curve in self._profiles.items():
+            halved = curve.time[curve.cumulative_hazard >= np.log(2)]
+            median = halved[0] if len(halved) else np.nan
+            rows[label] = {"start": curve.start, "end": curve.end, "median": median}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("profile")
+
+    def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
+        from mortkit.regression.plots import plot_prediction
+
+        return plot_prediction(self._profiles, self.level if band else None, ax)

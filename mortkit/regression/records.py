@@ -1,0 +1,189 @@
+"""Lives or an experience as one set of arrays, which every regression is fitted to."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.errors import DataError, counted, warn
+from mortkit.core.result import group_keys
+from mortkit.experience.pooling import read_rows
+from mortkit.regression.design import Design, read_design
+from mortkit.survival.lives import Lives
+from mortkit.survival.prepare import read_lives, usable_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Rows that are at risk over (entry, exit], and have their deaths at exit.
+
+    A row counts `weight` times in a risk set. If `grouped`, it is that many whole lives.
+    """
+
+    entry: Floats
+    exit: Floats
+    weight: Floats
+    deaths: Floats
+    x: Floats
+    stratum: Integers
+    grouped: bool = False
+
+    @classmethod
+    def of_lives(cls, lives: Lives, x: Floats, stratum: Integers | None = None) -> "Records":
+        stratum = np.zeros(len(lives), dtype=np.int64) if stratum is None else stratum
+        return cls(lives.entry, lives.exit, lives.weight, lives.weight * lives.died, x, stratum)
+
+    def __getitem__(self, chosen: Flags) -> "Records":
+        if chosen.all():
+            return self
+        names = ("entry", "exit", "weight", "deaths", "x", "stratum")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
+
+    @property
+    def heads(self) -> Floats:
+        """The lives in each row, whatever their weight."""
+        return self.weight if self.grouped else np.ones(len(self.exit))
+
+    @property
+    def dying(self) -> Floats:
+        """The deaths in each row, whatever their weight."""
+        return self.deaths if self.grouped else (self.deaths > 0).astype(float)
+
+    def standardised(self) -> tuple[Floats, Floats, Floats]:
+        """The covariates with mean 0 and variance 1, and the centre and scale that do that."""
+        centre = self.x.mean(axis=0)
+        centred = self.x - centre
+        scale = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(centred))
+        scale[scale == 0] = 1
+        centred /= scale
+        return centred, centre, scale
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Records, with the labels that tie them to the user's frame."""
+
+    records: Records
+    design: Design
+    index: pd.Index
+    used: Flags
+    strata: tuple[str, ...] = ()
+    stratum_keys: tuple[Hashable, ...] = ((),)
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def unlabelled(cls, records: Records, *names: str) -> "Sample":
+        """For arrays that need no checking."""
+        rows = len(records.exit)
+        return cls(records, Design.of_columns(*names), pd.RangeIndex(rows), np.ones(rows, bool))
+
+
+def is_experience(data: pd.DataFrame, names: dict[str, Any]) -> bool:
+    """Whether a frame holds deaths and exposure, going by its columns and those named."""
+    columns.require_frame(data, "data")
+    if names.keys() & {"exit", "event"}:
+        return False
+    named = names.keys() & {"deaths", "exposure"}
+    return bool(named) or ("exit" not in data and ("deaths" in data or "exposure" in data))
+
+
+def read_sample(
+    data: pd.DataFrame,
+    formula: str,
+    strata: columns.By,
+    *,
+    initial: bool = False,
+    clustered: bool = False,
+    **names: Any,
+) -> Sample:
+    """Check a frame. An experience is at risk by its central exposure, or else its `initial`."""
+    grouped = is_experience(data, names)
+    _require_known(names, grouped)
+    strata = columns.names_in(strata)
+    for name in strata:
+        columns.column(data, name, "strata")
+    codes, labels = columns.group_codes(data, strata)
+    design, x = read_design(data, formula)
+    if grouped:
+        records, used, notes = _from_experience(data, x, codes, initial, names)
+    else:
+        lives = read_lives(data, **names)
+        used, notes = usable_rows(data, lives)
+        notes += [] if clustered else _overlaps(data, lives)
+        records = Records.of_lives(lives, x, codes)
+    for role in ("deaths",) if grouped else ("exit", "event"):
+        if (outcome := names.get(role, role)) in design.variables:
+            message = (
+                f"The formula uses {outcome!r}, which is not known until the outcome is. Use only "
+                "what is known while a life is at risk."
+            )
+            notes.append(warn(message))
+    if not records.deaths[used].any():
+        raise DataError("There are no deaths, so there is nothing to fit. Use more data.")
+    keys = tuple(group_keys(labels))
+    return Sample(records[used], design, data.index, used, tuple(strata), keys, tuple(notes))
+
+
+_OF_LIVES = {"entry", "exit", "event", "death", "weights"}
+_OF_EXPERIENCE = {"age", "deaths", "exposure", "initial_exposure", "age_definition", "width"}
+
+
+def _require_known(names: dict[str, Any], grouped: bool) -> None:
+    known, shape = (_OF_EXPERIENCE, "an experience") if grouped else (_OF_LIVES, "lives")
+    if unknown := sorted(names.keys() - known):
+        raise TypeError(
+            f"{unknown[0]}= is not an argument for {shape}. Use {', '.join(sorted(known))}."
+        )
+
+
+def _from_experience(
+    data: pd.DataFrame, x: Floats, codes: Integers, initial: bool, names: dict[str, Any]
+) -> tuple[Records, Flags, list[str]]:
+    """A cell stands for lives who enter at the start of its ages, and leave or die at the end."""
+    rows, notes = read_rows(data, central=True, initial=initial, **names)
+    bands = rows.groupby("age")
+    low, high = bands["low"].transform("min").to_numpy(), bands["high"].transform("max").to_numpy()
+    deaths, weight = rows["deaths"].to_numpy(), rows["central"].to_numpy() / (high - low)
+    used = weight > 0
+    if (lost := ~used & (deaths > 0)).any():
+        message = (
+            f"Left out {columns.describe_rows(data, lost)}, with "
+            f"{counted(deaths[lost].sum(), 'death')} and no exposure. Check those rows."
+        )
+        notes.append(warn(message))
+    if initial:
+        cure = 'Use ties="breslow", which takes any deaths and exposure.'
+        columns.refuse_rows(data, deaths % 1 != 0, "The deaths are not a whole number", cure)
+        columns.refuse_rows(data, high - low > 1, "The ages are in bands", cure)
+        weight = rows["initial"].to_numpy()
+        if (short := used & (weight < deaths)).any():
+            notes.append(
+                f"The initial exposure is raised to the deaths in {counted(short.sum(), 'row')}."
+            )
+        weight = np.maximum(weight, deaths)
+    return Records(low, high, weight, deaths, x, codes, grouped=True), used, notes
+
+
+def _overlaps(data: pd.DataFrame, lives: Lives) -> list[str]:
+    """A warning if two rows with one `id` are at risk together."""
+    if list(data.columns).count("id") != 1 or data["id"].is_unique:
+        return []
+    life = pd.factorize(data["id"])[0]
+    order = np.lexsort((lives.exit, lives.entry, life))
+    earlier, later = order[:-1], order[1:]
+    clash = np.zeros(len(life), dtype=bool)
+    same_life = (life[earlier] == life[later]) & (life[later] >= 0)
+    clash[later] = same_life & (lives.entry[later] < lives.exit[earlier])
+    if not clash.any():
+        return []
+    return [
+        warn(
+            f"An earlier row of the same id is still at risk in "
+            f"{columns.describe_rows(data, clash)}, so a life counts twice. Let each row enter when "
+            'the one before exits; or, for several policies on one life, give mk.cox cluster="id".'
+        )
+    ]
