@@ -22,7 +22,7 @@ FORMULA = "sex + smoker + bmi + income + pressure"
 
 
 def simulated_lives(size: int, late: bool) -> pd.DataFrame:
-    """Gompertz lives aged 50 to 80, watched for up to 20 years, to the day. Half of them die.
+    """Gompertz lives aged 50 to 80, watched for up to 20 years, to the day. 43% of them die.
 
     The clock is age if they enter `late`, and otherwise time since entry.
     """

@@ -4,7 +4,9 @@ from mortkit.explore.controls import Choice, NewSample, Slider, Steps
 from mortkit.explore.experience import correspondence, lexis
 from mortkit.explore.explorer import Explorer
 from mortkit.explore.graduation import hidden_fault, smoothing
+from mortkit.explore.heterogeneity import frailty, ratio_or_difference, small_group
 from mortkit.explore.laws import beat_the_fit, extrapolation, heligman_pollard
+from mortkit.explore.regression import crossing_hazards, partial_likelihood, tie_rules
 from mortkit.explore.survival import bandwidth, starting_age, survival_curve
 from mortkit.explore.survival_simulations import censoring, coverage
 
@@ -19,11 +21,17 @@ __all__ = [
     "censoring",
     "correspondence",
     "coverage",
+    "crossing_hazards",
     "extrapolation",
+    "frailty",
     "heligman_pollard",
     "hidden_fault",
     "lexis",
+    "partial_likelihood",
+    "ratio_or_difference",
+    "small_group",
     "smoothing",
     "starting_age",
     "survival_curve",
+    "tie_rules",
 ]

@@ -28,72 +28,58 @@ def sort_by(keys: Integers, size: int) -> tuple[Integers, Integers]:
     return order, begins
 
 
-@njit(inline="always")
-def _add(moments: Floats, z: Floats, row: int, amount: float) -> None:
-    """Add amount·zz′ to a lower triangle. As z starts with 1, that holds S0, S1 and S2."""
-    for a in range(z.shape[1]):
-        scaled = amount * z[row, a]
-        for b in range(a + 1):
-            moments[a, b] += scaled * z[row, b]
-
-
-@njit(inline="always")
-def _clear(moments: Floats) -> None:
-    for a in range(len(moments)):
-        for b in range(a + 1):
-            moments[a, b] = 0.0
-
-
 @kernel
 def sweep(
     z: Floats,
-    ratio: Floats,
-    weight: Floats,
-    deaths: Floats,
+    risks: Floats,
+    dead_risks: Floats,
     first: Integers,
     by_stop: Integers,
-    leaving: Integers,
+    leaving_z: Floats,
+    leaving_risks: Floats,
     by_first: Integers,
+    deaths: Floats,
     steps: Floats,
     emphasis: Floats,
     hazards: Floats,
     means: Floats,
 ) -> tuple[float, Floats, Floats]:
-    """One pass back through the death times, keeping the sums of the risk set up to date.
+    """One pass back through the death times, keeping Σ risk·zz′ over the risk set up to date.
 
-    The rows are sorted by their stop. At time k the dead leave in `steps[k]` equal steps: 1 for
-    Breslow, their number for Efron. Returns Σ d·ln S0, Σ d·mean and Σ d·variance, with each time
-    multiplied by its `emphasis`. If `hazards` and `means` have rows, they are filled as `Steps`
-    describes.
+    As z is (1, x), the lower triangle of that matrix holds S0, S1 and S2. The rows come twice, in
+    order of joining and of leaving, so that memory is read in sequence. At time k the dead go in
+    `steps[k]` equal steps: 1 for Breslow, their number for Efron.
+
+    Returns Σ d·ln S0, Σ d·mean and Σ d·variance, with each time multiplied by its `emphasis`.
+    If `hazards` and `means` have rows, they are filled as `Steps` describes.
     """
     size = z.shape[1]
     risk, dead = np.zeros((size, size)), np.zeros((size, size))
     total, expected, information = 0.0, np.zeros(size), np.zeros((size, size))
-    heads, peak, oldest = 0, 0.0, len(z)
+    peak, oldest = 0.0, len(z)
     for k in range(len(steps) - 1, -1, -1):
-        for place in range(by_first[k + 1], by_first[k + 2]):
-            row = leaving[place]
-            if row < by_stop[k + 2]:
-                continue  # it is at risk at no death
-            heads -= 1
-            _add(risk, z, row, -weight[row] * ratio[row])
-        if heads == 0:
-            oldest = by_stop[k + 2]
-        if heads == 0 or risk[0, 0] < LEAST_SHARE * peak:
-            _clear(risk)
-            peak = 0.0
-            for row in range(by_stop[k + 2], oldest):
-                if first[row] <= k:
-                    _add(risk, z, row, weight[row] * ratio[row])
+        if by_first[k + 1] == by_stop[k + 2]:  # all who have joined are leaving
+            oldest, risk[0, 0], peak = by_stop[k + 2], 0.0, 1.0
+        else:
+            for row in range(by_first[k + 1], by_first[k + 2]):
+                for a in range(size):
+                    for b in range(a + 1):
+                        risk[a, b] -= leaving_risks[row] * leaving_z[row, a] * leaving_z[row, b]
+        joining = by_stop[k + 2]
+        if risk[0, 0] < LEAST_SHARE * peak:
+            risk[:], peak, joining = 0.0, 0.0, oldest
 
-        d, tied = 0.0, steps[k] > 1
-        for row in range(by_stop[k + 1], by_stop[k + 2]):
+        d, tied = deaths[k], steps[k] > 1
+        for row in range(by_stop[k + 1], joining):
             if first[row] <= k:
-                heads += 1
-                d += deaths[row]
-                _add(risk, z, row, weight[row] * ratio[row])
-                if tied and deaths[row] > 0:
-                    _add(dead, z, row, deaths[row] * ratio[row])
+                for a in range(size):
+                    for b in range(a + 1):
+                        risk[a, b] += risks[row] * z[row, a] * z[row, b]
+        for row in range(by_stop[k + 1], by_stop[k + 2] if tied else 0):
+            if dead_risks[row] > 0:
+                for a in range(size):
+                    for b in range(a + 1):
+                        dead[a, b] += dead_risks[row] * z[row, a] * z[row, b]
         peak = max(peak, risk[0, 0])
 
         # With f of the dead gone, the denominator is S0/u. These are averages over the steps.
@@ -128,7 +114,7 @@ def sweep(
             hazards[k, 1] = d * scale * fu1
             hazards[k, 2] = d * scale * scale * u2
         if tied:
-            _clear(dead)
+            dead[:] = 0.0
     return total, expected, information
 
 
@@ -209,7 +195,6 @@ def ranked_pairs(
     rank: Integers,
     survivors: Floats,
     deaths: Floats,
-    first: Integers,
     by_stop: Integers,
     leaving: Integers,
     by_first: Integers,
@@ -220,11 +205,9 @@ def ranked_pairs(
     for k in range(len(by_stop) - 3, -1, -1):
         for place in range(by_first[k + 1], by_first[k + 2]):
             row = leaving[place]
-            if row >= by_stop[k + 2]:
-                _put(tree, rank[row], -survivors[row] - deaths[row])
+            _put(tree, rank[row], -survivors[row] - deaths[row])
         for row in range(by_stop[k + 1], by_stop[k + 2]):
-            if first[row] <= k:
-                _put(tree, rank[row], survivors[row])
+            _put(tree, rank[row], survivors[row])
         for row in range(by_stop[k + 1], by_stop[k + 2]):
             if deaths[row] > 0:
                 lower = _below(tree, rank[row])

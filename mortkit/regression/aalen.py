@@ -32,7 +32,7 @@ def aalen(lives: pd.DataFrame, formula: str, *, level: float = 0.95, **names: An
     >>> import mortkit as mk
     >>> fit = mk.aalen(mk.datasets.load("larynx"), "I(stage == 4)")
     >>> print(fit.table.loc["I(stage == 4)"].loc[1.0].round(2).to_dict())
-    {'estimate': 0.58, 'se': 0.29, 'lower': 0.02, 'upper': 1.15}
+    {'estimate': 0.47, 'se': 0.24, 'lower': -0.01, 'upper': 0.94}
     """
     from lifelines import AalenAdditiveFitter
 

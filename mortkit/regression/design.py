@@ -1,5 +1,6 @@
 """From a formula and a frame to a checked matrix of covariates."""
 
+import ast
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,8 @@ from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError, listing
 
 MOST_LEVELS = 200  # more than this is nearly always an id, or numbers that were read as text
+_QUOTED = r"`([^`]+)`|\bQ\(['\"](.+?)['\"]\)"
+_TYPES = ("int", "float", "bool", "str")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +41,8 @@ class Design:
         for name in used:
             if name not in (self._levels or {}):
                 problem = f"Column {name!r} was a number in the fit, but is text"
-                is_text = pd.to_numeric(used[name], errors="coerce").isna().to_numpy()
-                columns.refuse_rows(frame, is_text, problem, "Give a number.")
-                used[name] = pd.to_numeric(used[name])
+                used[name] = pd.to_numeric(used[name].to_numpy(), errors="coerce")
+                columns.refuse_rows(frame, used[name].isna().to_numpy(), problem, "Give a number.")
         for name, levels in (self._levels or {}).items():
             unseen = ~used[name].isin(levels).to_numpy()
             problem = f"Column {name!r} holds {listing(used[name][unseen].unique())}, which is new,"
@@ -53,13 +55,12 @@ def read_design(frame: pd.DataFrame, formula: str) -> tuple[Design, Floats]:
     parsed = _parse(formula)
     if len(parsed) == 1:
         return Design(formula, (), {}), np.empty((len(frame), 0))
-    # formulaic leaves out a column that shares its name with one of its functions.
-    words = set(re.findall(r"\w+\b(?!\s*[(.=])", formula))
-    variables = sorted({*map(str, parsed.required_variables), *(words & set(frame.columns))})
+    variables = _variables(parsed, frame)
     used, levels = _used_columns(frame, variables, "data"), {}
     for name in variables:
         declared = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", formula) is not None
         if not pd.api.types.is_numeric_dtype(used[name]):
+            declared = declared or isinstance(frame[name].dtype, pd.CategoricalDtype)
             used[name] = _as_categories(used[name], declared)
             levels[name] = used[name].cat.categories
         elif declared:
@@ -126,6 +127,23 @@ def _parse(formula: str) -> Any:
     return parsed
 
 
+def _variables(parsed: Any, frame: pd.DataFrame) -> list[str]:
+    """The columns that a formula reads. formulaic's own list misses some, as in center(age)."""
+    from formulaic.transforms import TRANSFORMS
+
+    found = set()
+    for factor in (factor for term in parsed for factor in term.factors):
+        if factor.eval_method.value == "lookup":
+            found.add(factor.expr)
+        elif factor.eval_method.value == "python":
+            found |= {"".join(name) for name in re.findall(_QUOTED, factor.expr)}
+            nodes = list(ast.walk(ast.parse(re.sub(_QUOTED, "(0)", factor.expr))))
+            called = [node.func for node in nodes if isinstance(node, ast.Call)]
+            names = {n.id for n in nodes if isinstance(n, ast.Name) and n not in called}
+            found |= {name for name in names if name in frame or name not in {*TRANSFORMS, *_TYPES}}
+    return sorted(found)
+
+
 def _used_columns(frame: pd.DataFrame, variables: Any, what: str) -> pd.DataFrame:
     used = {}
     for name in variables:
@@ -136,6 +154,8 @@ def _used_columns(frame: pd.DataFrame, variables: Any, what: str) -> pd.DataFram
                 "with spaces needs `backticks`."
             )
         values = columns.column(frame, name, "formula")
+        if not pd.api.types.is_numeric_dtype(values) and values.dtype.kind not in "mM":
+            values = values.astype("category")  # first, since every pass over text is slow
         cure = "Fill in those values, remove the rows, or leave the column out of the formula."
         columns.refuse_rows(frame, values.isna().to_numpy(), f"Column {name!r} is empty", cure)
         if values.dtype.kind in "mM":
@@ -145,9 +165,9 @@ def _used_columns(frame: pd.DataFrame, variables: Any, what: str) -> pd.DataFram
 
 
 def _as_categories(values: pd.Series, declared: bool) -> pd.Series:
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.remove_unused_categories()
-    categories = values.astype("category")
+    codes = values.cat.codes.to_numpy()
+    in_use = np.bincount(codes, minlength=len(values.cat.categories)) > 0
+    categories = values if in_use.all() else values.cat.remove_unused_categories()
     known = categories.cat.categories
     is_number = pd.to_numeric(known.astype(str), errors="coerce").notna()
     if not declared and is_number.mean() > 0.5:
@@ -165,7 +185,7 @@ def _evaluate(spec: Any, used: pd.DataFrame, formula: str) -> Any:
     try:
         with np.errstate(all="ignore"):
             return spec.get_model_matrix(used, output="numpy", na_action="ignore")
-    except (FormulaicError, ValueError) as error:
+    except (FormulaicError, TypeError, ValueError) as error:
         raise DataError(
             f"The formula {formula!r} cannot be worked out. Correct it, or make the covariate a "
             f"column first. {error}"

@@ -49,7 +49,7 @@ def lin_ying(
     >>> import mortkit as mk
     >>> men = mk.datasets.load("DMepi").query("sex == 'male' and 60 <= age <= 79")
     >>> (1000 * mk.lin_ying(men, "diabetes").params).round(1).to_dict()
-    {'diabetes[T.yes]': 19.0}
+    {'diabetes[T.yes]': 19.8}
     """
     tail_probability(level)
     sample = read_sample(data, formula, strata, **names)

@@ -72,13 +72,16 @@ class PartialLikelihood:
         self.x, self.centre, self.scale = records.standardised()
         self.timeline = line = Timeline.of_deaths(records)
         self.dying = line.at_exit(records.dying)
-        self._order, self._by_stop = sort_by(line.stop, len(line.time) + 1)
-        self._first = line.first[self._order]
+        # A row that is at risk at no death plays no part.
+        active = np.flatnonzero(line.first < line.stop)
+        order, self._by_stop = sort_by(line.stop[active], len(line.time) + 1)
+        order = active[order]
+        self._first = line.first[order]
         self._leaving, self._by_first = sort_by(self._first, len(line.time) + 1)
-        self._weight, self._deaths = records.weight[self._order], records.deaths[self._order]
-        unsorted = np.ones((len(self.x), self.x.shape[1] + 1))
-        unsorted[:, 1:] = self.x
-        self._z = unsorted.take(self._order, axis=0)
+        self._weight, self._deaths = records.weight[order], records.deaths[order]
+        self._z = np.insert(self.x, 0, 1, axis=1).take(order, axis=0)
+        self._leaving_z = self._z.take(self._leaving, axis=0)
+        self._weighted_deaths = line.at_exit(records.deaths)
         self._observed = records.deaths @ self.x
         self._range = np.ptp(self.x, axis=0)
 
@@ -134,8 +137,9 @@ class PartialLikelihood:
         eta = sum(self._z[:, 1:].T * beta[:, None], np.zeros(len(self._z)))  # equal rows stay tied
         rank = np.unique(eta, return_inverse=True)[1]
         survivors = np.maximum(self._weight - self._deaths, 0)
-        places = (self._first, self._by_stop, self._leaving, self._by_first)
-        return ranked_pairs(rank, survivors, self._deaths, *places)
+        return ranked_pairs(
+            rank, survivors, self._deaths, self._by_stop, self._leaving, self._by_first
+        )
 
     def _eta(self, beta: Floats) -> Floats:
         return self._z @ np.append(0.0, beta)
@@ -150,20 +154,19 @@ class PartialLikelihood:
             variance += emphasis[k] * spread
         return total, expected, variance
 
-    @cached_property
-    def _weighted_deaths(self) -> Floats:
-        return self.timeline.at_exit(self.records.deaths)
-
     def _sweep(
         self, eta: Floats, emphasis: Floats, hazards: Floats, means: Floats
     ) -> tuple[float, Floats, Floats]:
         from mortkit.regression._kernels import sweep
 
         top = eta.max()
-        rows = (self._z, np.exp(eta - top), self._weight, self._deaths)
-        places = (self._first, self._by_stop, self._leaving, self._by_first)
+        ratio = np.exp(eta - top)
+        risks = self._weight * ratio
+        joining = (self._z, risks, self._deaths * ratio, self._first, self._by_stop)
+        leaving = (self._leaving_z, risks[self._leaving], self._by_first)
         steps = self.dying if self.ties == "efron" else np.ones(len(self.dying))
-        total, expected, lower = sweep(*rows, *places, steps, emphasis, hazards, means)
+        times = (self._weighted_deaths, steps, emphasis)
+        total, expected, lower = sweep(*joining, *leaving, *times, hazards, means)
         total += top * (emphasis @ self._weighted_deaths)
         return total, expected[1:], (lower + np.tril(lower, -1).T)[1:, 1:]
 

@@ -183,7 +183,7 @@ def _overlaps(data: pd.DataFrame, lives: Lives) -> list[str]:
     return [
         warn(
             f"An earlier row of the same id is still at risk in "
-            f"{columns.describe_rows(data, clash)}, so a life counts twice. Let each row enter when "
-            'the one before exits; or, for several policies on one life, give mk.cox cluster="id".'
+            f"{columns.describe_rows(data, clash)}, so a life counts twice. Let each row enter "
+            'when the one before exits; or, if a life has several policies, use cluster="id".'
         )
     ]

@@ -13,6 +13,7 @@ TRIAL = mk.datasets.load("drug6mp").replace({"6-MP": "$a_^{$"})
 THORO = mk.datasets.load("thoro")
 PATIENTS = mk.exposure(THORO, "nearest").query("age >= 20")
 WOMEN = mk.datasets.load("M.dk").query("sex == 'female' and year == 1980 and age <= 98")
+DIABETES = mk.datasets.load("DMepi").query("40 <= age <= 70")
 OWN_DATA = {
     "survival_curve": lambda: mk.explore.survival_curve(
         TRIAL.loc[TRIAL.index.repeat(20)], by="treatment"
@@ -24,6 +25,10 @@ OWN_DATA = {
     "extrapolation": lambda: mk.explore.extrapolation(PATIENTS),
     "smoothing": lambda: mk.explore.smoothing(PATIENTS),
     "hidden_fault": lambda: mk.explore.hidden_fault(PATIENTS),
+    "partial_likelihood": lambda: mk.explore.partial_likelihood(TRIAL, "treatment"),
+    "tie_rules": lambda: mk.explore.tie_rules(TRIAL, "treatment"),
+    "small_group": lambda: mk.explore.small_group(DIABETES.query("year == 2016"), "diabetes"),
+    "ratio_or_difference": lambda: mk.explore.ratio_or_difference(DIABETES, by="sex"),
     "lexis": lambda: mk.explore.lexis(THORO.head(40)),
     "correspondence": lambda: mk.explore.correspondence(mk.exposure(THORO, "nearest")),
 }
@@ -156,3 +161,54 @@ def test_the_wrong_law_passes_chi_square_and_fails_another_test():
     assert "Fails" in explorer.readout
     assert "chi-square" not in explorer.readout
     assert "No test fails" in explorer.set(law="Makeham").readout
+
+
+def test_the_bars_multiply_to_the_partial_likelihood():
+    explorer = mk.explore.partial_likelihood().set(beta=1.1)
+    r = np.exp(1.1)
+    by_hand = r / (3 * r + 3) / (2 * r + 3) * r / (r + 2)
+    assert f"= {by_hand:.4f}. ln L = {np.log(by_hand):.2f}" in explorer.readout
+    assert "no maximum" in explorer.set(life_b="is censored").readout
+
+
+def test_the_tie_rules_agree_on_a_fine_clock_and_part_on_a_coarse_one():
+    explorer = mk.explore.tie_rules()
+
+    def ratios(tick):
+        explorer.set(tick=tick)
+        return [number_after(name, explorer) for name in ("Breslow", "Efron", "Exact", "times")]
+
+    assert np.ptp(ratios("1 day")) < 0.015
+    breslow, efron, exact, unrounded = ratios("2 years")
+    assert breslow + 0.5 < unrounded < exact - 1
+    assert efron == pytest.approx(unrounded, abs=0.1)
+
+
+def test_the_test_sees_a_trend_and_misses_a_dip():
+    explorer = mk.explore.crossing_hazards()
+    assert "is rejected" in explorer.readout
+    assert "not rejected" in explorer.set(swing=0).readout
+    assert "not rejected" in explorer.set(swing=1, pattern="down, then up").readout
+
+
+def test_the_whole_group_has_the_librarys_liability_and_a_part_is_less_certain():
+    explorer = mk.explore.small_group()
+    men = mk.datasets.load("simulated_portfolio").query("sex == 'male'")
+    risk = mk.group_tables(men, "country", "TH00-02").simulate(seed=1)
+    cox = risk.liability("Togo", 31, 20, 0.04, 1000).summary().loc["cox"]
+    assert f"Cox {cox['fitted']:.1f} ± {cox['dispersion']:.1%}" in explorer.readout
+    assert number_after(r"Cox \S+ ±", explorer.set(share="10%")) > 200 * cox["dispersion"]
+
+
+def test_the_ratio_and_difference_are_the_librarys():
+    explorer = mk.explore.ratio_or_difference().set(first=50, width=10)
+    men = mk.datasets.load("DMepi").query("sex == 'male' and year >= 2012 and 50 <= age <= 59")
+    ratio, gap = np.exp(mk.cox(men, "diabetes").params), mk.lin_ying(men, "diabetes").params
+    assert f"ratio {ratio.item():.2f}, difference {1000 * gap.item():.1f}" in explorer.readout
+
+
+def test_frailty_shrinks_the_ratio_and_none_leaves_it():
+    explorer = mk.explore.frailty()
+    H = 1.5e-5 * (1.11**90 - 1.11**50) / np.log(1.11)
+    assert number_after("ratio is", explorer) == round(2 * (1 + 0.3 * H) / (1 + 0.6 * H), 2)
+    assert number_after("ratio is", explorer.set(variance=0)) == 2
