@@ -106,7 +106,7 @@ class Proportionality(Result):
         return table.assign(p_value=p_value(table["statistic"], table["df"])).rename_axis("term")
 
     def by_period(self, parameter: str | None = None, periods: int = 8) -> pd.DataFrame:
-        """One coefficient within periods of about equal deaths: β + Σ residuals / Σ variances.
+        """One coefficient within periods of about equal deaths: β + (Σ V)⁻¹·Σ residuals.
 
         That is one Newton step from the fit, so it is rough where it is far from β.
         """
@@ -117,12 +117,12 @@ class Proportionality(Result):
         estimates = []
         for number in np.unique(period):
             inside = period == number
-            score = (records.deaths[rows] * inside[line.stop[rows] - 1]) @ gaps[:, column]
-            information = likelihood.information(beta, inside + 0.0)[column, column]
-            if information > 1e-9 * self._top.information[column, column]:
-                times = line.time[inside]
+            score = (records.deaths[rows] * inside[line.stop[rows] - 1]) @ gaps
+            information = likelihood.information(beta, inside + 0.0)
+            if information[column, column] > 1e-9 * self._top.information[column, column]:
+                cov, times = np.linalg.pinv(information, 1e-9)[column], line.time[inside]
                 middle = np.average(times, weights=likelihood.dying[inside])
-                local = np.array([beta[column] + score / information, information**-0.5])
+                local = np.array([beta[column] + cov @ score, np.sqrt(cov[column])])
                 estimates.append(
                     [times.min(), times.max(), middle, *local / likelihood.scale[column]]
                 )
