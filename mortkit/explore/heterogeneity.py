@@ -35,19 +35,23 @@ def small_group(
     by: str = "country",
     standard: LifeTable | str | int = "TH00-02",
     group: Hashable = None,
+    **names: Any,
 ) -> Explorer:
     """Shrink one group, and watch its liability spread under the three models (lesson 07).
 
     `data` is an experience, and `group` by default the one with the fewest deaths. With no data,
     it is Togo's men in the simulated portfolio. Every move runs 1,000 simulations.
+    `names` are as in `group_tables`.
     """
     source = "your experience"
     if data is None:
         data = datasets.load("simulated_portfolio").query("sex == 'male'")
         group, source = group or "Togo", "a simulated portfolio"
-    whole, _ = read_portfolio(data, by, standard)
+    whole, _ = read_portfolio(data, by, standard, **names)
     place = whole.smallest if group is None else whole.place(group)
     group, logits = whole.groups[place], whole.standard_logits(whole.exact_age)
+    if not whole.deaths[place].any():
+        raise DataError(f"Group {group!r} has no deaths. Choose another with group=.")
     age = float(np.ceil(whole.exact_age[0]) + 1)
     term = int(np.clip(whole.exact_age[-1] - age, 1, 20))
     fitted = whole.fit(whole.deaths)
@@ -127,17 +131,24 @@ def _shrunk(portfolio: Portfolio, place: int, share: float, seed: int) -> Portfo
     return replace(portfolio, deaths=deaths, central=central, initial=initial)
 
 
-def ratio_or_difference(data: pd.DataFrame | None = None, by: str = "diabetes") -> Explorer:
+def ratio_or_difference(
+    data: pd.DataFrame | None = None, by: str = "diabetes", **names: Any
+) -> Explorer:
     """Fit a ratio and a difference on some ages, and see how each does on the rest (lesson 07).
 
     `data` is an experience with two groups; by default Danish men with and without diabetes.
-    Each model is applied to the crude rates of the group with more deaths.
+    Each model is applied to the crude rates of the group with more deaths. `names` are as in
+    `crude_rates`.
     """
     source = "your experience"
     if data is None:
         data = datasets.load("DMepi").query("sex == 'male' and year >= 2012 and 40 <= age <= 94")
         source = "Danish men with diabetes, against those without, 2012 to 2016"
-    table = pool(data, False, by=by).table[["deaths", "exposed"]].unstack("age", fill_value=0.0)
+    table = (
+        pool(data, False, by=by, **names)
+        .table[["deaths", "exposed"]]
+        .unstack("age", fill_value=0.0)
+    )
     if len(table) != 2:
         raise DataError(f"Column {by!r} has {counted(len(table), 'group')}. Select two.")
     table = table.iloc[np.argsort(-table["deaths"].sum(axis=1).to_numpy())]

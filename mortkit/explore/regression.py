@@ -114,9 +114,11 @@ def _draw_point(ax: Axes, fit: CoxFit, beta: float, reach: float) -> str:
     point = fit._likelihood.at(np.array([beta * scale]))
     slope, steps = point.score[0] * scale, np.array([-reach, 0, reach])
     ax.plot(beta + steps, point.loglik + slope * steps, markevery=[1], **_POINT)
-    best = (
-        f"The maximum is at β = {fit.params.iloc[0]:.3g}" if fit.converged else "It has no maximum"
-    )
+    best = "The top is to the " + ("right" if slope > 0 else "left")
+    if not fit.converged:
+        best = "It has no maximum"
+    elif abs(beta - fit.params.iloc[0]) < reach / 20:
+        best = f"You have found the maximum, at β = {fit.params.iloc[0]:.3g}"
     return (
         f"ln L = {point.loglik:,.2f}, at a hazard ratio of {np.exp(beta):.3g}. The slope, or "
         f"score, is {slope:+,.2f}. {best}."
@@ -154,7 +156,7 @@ def tie_rules(data: pd.DataFrame | None = None, covariate: str | None = None) ->
     `covariate`; the slider then counts the ticks that cover your clock.
     """
     if data is None:
-        span, limits = (0.0, FOLLOW_UP), (0.5, 8.0)
+        span, limits = (0.0, FOLLOW_UP), (0.7, 24.0)
         controls: list[Control] = [
             Steps("tick", "The clock ticks every", list(TICKS), "6 months"),
             Slider("ratio", "True hazard ratio", 1, 4, 2.5, step=0.1),
@@ -165,6 +167,8 @@ def tie_rules(data: pd.DataFrame | None = None, covariate: str | None = None) ->
         own = _own(data, covariate)
         if own.records.grouped:
             raise DataError("The clock of an experience is coarse already. Pass lives.")
+        if not data.get("id", data.index).is_unique:
+            raise DataError("Rounding would count a split life twice. Pass one row for each life.")
         span = (max(own.records.entry.min(), 0), own.records.exit.max())
         low, high = np.nan_to_num(fit_cox(own, "efron").hazard_ratios.iloc[0, 1:], nan=1)
         limits = (0.0, max(2 * high - 1, 1.2)) if low < 1 else (0.9, 2 * high - 1)
@@ -177,6 +181,10 @@ def tie_rules(data: pd.DataFrame | None = None, covariate: str | None = None) ->
             xlabel="Years" if data is None else "Time", ylabel="Risk set that dies at once (%)"
         )
         ratios.set(xlim=limits, ylim=(2.6, -0.6), xlabel="Hazard ratio, with 95% interval")
+        if data is None:
+            ratios.set_xscale("log")
+            ratios.set_xticks(marks := [1, 2, 3, 5, 10, 20], map(str, marks))
+            ratios.minorticks_off()
         ratios.set_yticks(range(3), ["Breslow", "Efron", "exact"])
         key = {"estimate from the unrounded times": {"color": style.BLACK, "linestyle": ":"}}
         style.add_key(figure, key | ({"truth": TRUTH} if data is None else {}))
@@ -223,7 +231,7 @@ def _draw_rules(axes: tuple[Axes, Axes], sample: Sample, origin: float, tick: fl
     axes[0].plot(line.time.repeat(3), stems, color=style.GREY, linewidth=4, solid_capstyle="butt")
     return (
         f"Hazard ratios: {', '.join(words)}; from the unrounded times {unrounded:.2f}. "
-        f"Up to {likelihood.dying.max():,.0f} of the {fit.deaths:,.0f} deaths are tied."
+        f"The largest tie has {likelihood.dying.max():,.0f} of the {fit.deaths:,.0f} deaths."
     )
 
 

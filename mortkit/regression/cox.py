@@ -86,6 +86,11 @@ def cox(
     if robust and grouped:
         raise ValueError("The robust variance needs individual lives. Drop robust= and cluster=.")
     clusters = _clusters(data, cluster)[sample.used] if robust else None
+    if clusters is not None and len(np.unique(clusters)) <= max(len(sample.design.names), 1):
+        raise DataError(
+            "The robust variance needs many clusters, and more than there are coefficients. "
+            "Make cluster= the column that tells lives apart, or use it in strata=."
+        )
     return fit_cox(sample, ties, clusters, level)
 
 
@@ -118,7 +123,9 @@ def fit_cox(
     cov = inverse(summit.point.information)
     if clusters is not None:
         scores = sample.records.weight * residuals.score(likelihood, beta).T
-        influence = cov @ np.reshape([np.bincount(clusters, s) for s in scores], (len(beta), -1))
+        influence = cov @ np.reshape(
+            [np.bincount(clusters, s) for s in scores], (len(beta), clusters.max() + 1)
+        )
         cov = influence @ influence.T
     cov = np.where(np.outer(~infinite, ~infinite), cov, 0)
 
@@ -133,7 +140,10 @@ def fit_cox(
             )
         )
     elif not summit.converged:
-        message = "The search did not converge, so there are no standard errors. Look for outliers."
+        message = (
+            "The search did not converge, so there are no standard errors. "
+            "Look for a wild value of a covariate."
+        )
         notes.append(warn(message))
     optimum = optimum_of(names, likelihood.scale, beta, cov, summit.converged, infinite)
     return CoxFit(sample, likelihood, summit, optimum, clusters is not None, level, tuple(notes))
@@ -286,12 +296,16 @@ class CoxFit(Regression, Scored):
 
     def _profile(self, x: Floats, times: slice, start: float, end: float) -> Profile:
         steps, risk = self._steps, self._relative_risk(x)
-        total = np.cumsum(steps.hazard[times])
-        slope = np.outer(total, self._standard(x)) - np.cumsum(steps.drift[times], axis=0)
+        time, (since, share) = self._timeline.time[times], self._cells_from(start, times)
+        total = np.cumsum(share * steps.hazard[times])
+        drift = np.cumsum(share[:, None] * steps.drift[times], axis=0)
+        slope = np.outer(total, self._standard(x)) - drift
         from_beta = np.einsum("ij,jk,ik->i", slope, self._optimum.cov, slope)
-        se = risk * np.sqrt(np.cumsum(steps.noise[times]) + from_beta)
+        se = risk * np.sqrt(np.cumsum(share**2 * steps.noise[times]) + from_beta)
         sound = 1 if self.converged and not self.robust else np.nan
-        return Profile(start, end, self._timeline.time[times], risk * total, sound * se)
+        grouped = self._sample.records.grouped
+        rate = risk * share * steps.hazard[times] / (time - since) if grouped else 0 * time
+        return Profile(start, end, time, risk * total, sound * se, rate, since, not grouped)
 
     def _doubts(self, x: Floats, stratum: int) -> list[str]:
         return [] if self.converged else ["the curve rests on a fit with no finite maximum."]

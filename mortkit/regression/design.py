@@ -2,6 +2,7 @@
 
 import ast
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,8 +13,11 @@ from mortkit.core import columns
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError, listing
 
+OVERALL = "overall"  # the name of a test of all the terms at once
 MOST_LEVELS = 200  # more than this is nearly always an id, or numbers that were read as text
 _QUOTED = r"`([^`]+)`|\bQ\(['\"](.+?)['\"]\)"
+_OF_ALL_ROWS = r"\.(mean|median|std|var|min|max|sum|quantile|percentile|rank|cumsum|shift)\("
+_TREND = " For an effect that changes with the clock, write I((sex == 'male') * (age - 60))."
 _TYPES = ("int", "float", "bool", "str")
 
 
@@ -37,7 +41,12 @@ class Design:
         """The same columns for new rows, coded and centred as they were for the fit."""
         if not self.names:
             return np.empty((len(frame), 0))
-        used = _used_columns(frame, self.variables, "profiles")
+        if summary := re.search(_OF_ALL_ROWS, self.formula):
+            raise DataError(
+                f"The formula's {summary[1]}() would be worked out again on the profiles. Fit with "
+                "that covariate as a column of its own, or use center() or scale()."
+            )
+        used = _used_columns(frame, self.variables, self.formula, "profiles")
         for name in used:
             if name not in (self._levels or {}):
                 problem = f"Column {name!r} was a number in the fit, but is text"
@@ -47,6 +56,7 @@ class Design:
             unseen = ~used[name].isin(levels).to_numpy()
             problem = f"Column {name!r} holds {listing(used[name][unseen].unique())}, which is new,"
             columns.refuse_rows(frame, unseen, problem, f"Use one of {listing(levels, 20)}.")
+            used[name] = pd.Categorical(used[name], levels)
         return _finite(frame, _evaluate(self._spec, used, self.formula), self.names)
 
 
@@ -56,7 +66,7 @@ def read_design(frame: pd.DataFrame, formula: str) -> tuple[Design, Floats]:
     if len(parsed) == 1:
         return Design(formula, (), {}), np.empty((len(frame), 0))
     variables = _variables(parsed, frame)
-    used, levels = _used_columns(frame, variables, "data"), {}
+    used, levels = _used_columns(frame, variables, formula, "data"), {}
     for name in variables:
         declared = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", formula) is not None
         if not pd.api.types.is_numeric_dtype(used[name]):
@@ -77,7 +87,11 @@ def read_design(frame: pd.DataFrame, formula: str) -> tuple[Design, Floats]:
     spec = built.model_spec
     names = tuple(spec.column_names[1:])
     terms = {str(term): [i - 1 for i in places] for term, places in spec.term_indices.items()}
-    terms = {term: places for term, places in terms.items() if places and term != "1"}
+    terms = {
+        f"`{term}`" if term == OVERALL else term: places
+        for term, places in terms.items()
+        if places and term != "1"
+    }
     x = _finite(frame, built, names)
     for name, values in zip(names, x.T, strict=True):
         if values.min() == values.max():
@@ -97,21 +111,25 @@ def require_separable(names: tuple[str, ...], information: Floats, size: float) 
                 f"Covariate {name!r} never differs between the lives that are at risk together, "
                 "so the baseline already allows for it. Drop it from the formula. This happens "
                 "if it is also the clock or a stratum, or if its lives are at risk at no death."
+                + _TREND
+                * any(":" in other for other in names)
             )
         if information[j, j] - overlap @ information[:j, j] < 1e-10 * information[j, j]:
             others = [names[i] for i in np.flatnonzero(np.abs(overlap) > 1e-6)]
             raise DataError(
                 f"Covariate {name!r} is collinear with {listing(others)}: among lives at risk "
                 "together, each fixes the other. Drop one of them from the formula."
+                + _TREND
+                * (":" in name)
             )
 
 
 def _parse(formula: str) -> Any:
-    from formulaic import Formula
+    from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
     example = 'Write the covariates alone, as in "sex + log(dose)", or "1" for none.'
-    if not isinstance(formula, str) or "~" in formula or "|" in formula or not formula.strip():
+    if not isinstance(formula, str) or not formula.strip():
         raise ValueError(f"formula={formula!r} is not a sum of covariates. {example}")
     if named := re.search(r"\b(strata|cluster)\(", formula):
         raise ValueError(f'{named[1]}(...) is not part of the formula. Pass {named[1]}="column".')
@@ -122,6 +140,12 @@ def _parse(formula: str) -> Any:
             f"formula={formula!r} cannot be read. {example} Put `backticks` round a name that has "
             "spaces or is a word of Python, such as `lambda`."
         ) from error
+    if not isinstance(parsed, SimpleFormula):
+        raise ValueError(f"formula={formula!r} is not a sum of covariates. {example}")
+    if power := re.search(
+        r"(?:^|\+)\s*(\w+)\s*(?:\*\*|\^)\s*(\d+)\s*(?:$|\+[^)]*(?:$|\())", formula
+    ):
+        raise ValueError(f"In a formula, a power is written I({power[1]} ** {power[2]}).")
     if not any(str(term) == "1" for term in parsed):
         raise ValueError(f"formula={formula!r} removes the intercept, but there is none. {example}")
     return parsed
@@ -144,7 +168,7 @@ def _variables(parsed: Any, frame: pd.DataFrame) -> list[str]:
     return sorted(found)
 
 
-def _used_columns(frame: pd.DataFrame, variables: Any, what: str) -> pd.DataFrame:
+def _used_columns(frame: pd.DataFrame, variables: Any, formula: str, what: str) -> pd.DataFrame:
     used = {}
     for name in variables:
         if name not in frame.columns:
@@ -160,6 +184,9 @@ def _used_columns(frame: pd.DataFrame, variables: Any, what: str) -> pd.DataFram
         columns.refuse_rows(frame, values.isna().to_numpy(), f"Column {name!r} is empty", cure)
         if values.dtype.kind in "mM":
             raise DataError(f"Column {name!r} holds dates or time spans. Convert it to years.")
+        in_categories = re.search(rf"\bC\([^)]*{re.escape(name)}", formula)
+        if values.dtype.kind in "iuf" and not in_categories:
+            values = values.astype(float)  # whole numbers would overflow when squared
         used[name] = values.to_numpy() if values.dtype.kind in "biuf" else values.array
     return pd.DataFrame(used, index=pd.RangeIndex(len(frame)), copy=False)
 
@@ -180,12 +207,13 @@ def _as_categories(values: pd.Series, declared: bool) -> pd.Series:
 
 
 def _evaluate(spec: Any, used: pd.DataFrame, formula: str) -> Any:
-    from formulaic.errors import FormulaicError
+    from formulaic.errors import DataMismatchWarning, FormulaicError
 
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
             return spec.get_model_matrix(used, output="numpy", na_action="ignore")
-    except (FormulaicError, TypeError, ValueError) as error:
+    except (FormulaicError, DataMismatchWarning, TypeError, ValueError) as error:
         raise DataError(
             f"The formula {formula!r} cannot be worked out. Correct it, or make the covariate a "
             f"column first. {error}"

@@ -159,7 +159,7 @@ class EstimationRisk(Result):
             middles = np.arange(0.5, term, dtype=float)
             return amount * np.dot(alive * q, discount_factors(interest, middles))
 
-        name = f"Cost of insuring {amount:,g} for {term} years from {age:g}"
+        name = f"Cost of insuring {amount:,.12g} for {term} years from {age:g}"
         return self._value(name, cost, group, age, term)
 
     @property

@@ -15,6 +15,7 @@ from mortkit.core.errors import DataError, collect_warnings, counted, listing, r
 from mortkit.core.life_table import LifeTable
 from mortkit.core.result import Result, group_keys, group_label, group_prefix
 from mortkit.core.tabulate import life_table
+from mortkit.experience.ages import definition_of
 from mortkit.experience.pooling import read_rows
 from mortkit.io.standard_tables import standard_table
 from mortkit.regression.cox import CoxFit, cox
@@ -128,7 +129,9 @@ def read_portfolio(
     table = standard if isinstance(standard, LifeTable) else standard_table(standard)
     exact_age = np.maximum(spans.mean(axis=1).to_numpy() - 0.5, 0)
     arrays = (ages, exact_age, deaths, central, initial * (central > 0))
-    return Portfolio(tuple(groups), *arrays, table, zero_rates), notes
+    definition = definition_of(experience, names.get("age_definition"), "age_definition")
+    labelling = {"width": names.get("width") or 1, "age_definition": definition}
+    return Portfolio(tuple(groups), *arrays, table, zero_rates, labelling), notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -193,13 +196,13 @@ class GroupTables(Result):
     @cached_property
     def cox(self) -> CoxFit:
         """The Cox fit behind the tables, with its standard errors and tests."""
-        return cox(self._as_experience(), "group", **self._bands)
+        return cox(self._as_experience(), "group", **self._portfolio.labelling)
 
     @cached_property
     def lin_ying(self) -> LinYingFit:
         """The Lin-Ying fit behind the tables, with its standard errors and tests."""
         with collect_warnings():  # they concern its own baseline, which the tables do not use
-            return lin_ying(self._as_experience(), "group", **self._bands)
+            return lin_ying(self._as_experience(), "group", **self._portfolio.labelling)
 
     def rates(self, group: Hashable, ages: ArrayLike) -> pd.DataFrame:
         """Each model's q at any exact ages that the standard covers, fitted or not."""
@@ -223,6 +226,10 @@ class GroupTables(Result):
         if model == "lin-ying":
             self._warn_if_negative(data.place(group), ages.astype(float))
         q = pd.Series(self._rates(data.place(group), ages.astype(float))[model], ages, name="q")
+        if not (q > 0).any():
+            raise DataError(
+                f"{group!r} has too few deaths for a {model} table. Merge it with another."
+            )
         q.attrs["name"] = f"the {model} rates for {group_label(group)}"
         table = life_table(q.rename_axis("age"), **options)
         note = f"Outside ages {data.age[0]} to {data.age[-1]} the rates are extrapolated."
@@ -267,10 +274,6 @@ class GroupTables(Result):
         pooled = 1 / (1 + np.exp(-self._pooled.alpha - self._pooled.beta * logits))
         return {"pooled": pooled} | {m: self._fitted.q(m, place, logits) for m in MODELS}
 
-    @property
-    def _bands(self) -> dict[str, Any]:
-        return {"width": int(np.gcd.reduce(np.diff(self._portfolio.age)))}
-
     def _as_experience(self) -> pd.DataFrame:
         data = self._portfolio
         group = pd.Categorical(self._index.repeat(len(data.age)), self._index)
@@ -304,5 +307,6 @@ class GroupTables(Result):
             if np.isnan(self._fitted.line.beta[place]):
                 message = "There are too few deaths for a table of its own. Merge it with another."
                 notes.append(warn(group_prefix(group) + message))
+                continue
             notes += self._warn_if_negative(place, data.exact_age)
         return notes

@@ -41,8 +41,9 @@ def lin_ying(
         B = Σ over deaths of (x − x̄)
         C = Σ over deaths of (x − x̄)(x − x̄)′
 
-    γ is in deaths per unit of the clock. The arguments are those of `cox`. Weights count lives,
-    unless they are fractional or `robust` is set: C then takes their squares, as suits amounts.
+    γ is in deaths per unit of the clock. The arguments are as in `cox`, with no `cluster`. Weights
+    count lives, unless they are fractional or `robust` is set: C then takes their squares, as
+    suits amounts.
 
     Examples
     --------
@@ -137,9 +138,13 @@ class LinYingFit(Regression):
 
     def _profile(self, x: Floats, times: slice, start: float, end: float) -> Profile:
         base, time = self._baseline, self._timeline.time[times]
-        drift = (x @ self.params.to_numpy() - base.mean_effect[times]) * (base.width[times] > 0)
-        total = np.cumsum(base.jump[times] + drift * np.minimum(base.width[times], time - start))
-        return Profile(start, end, time, total, np.full(len(time), np.nan), drift)
+        width, jump, grouped = base.width[times], base.jump[times], self._sample.records.grouped
+        drift = (x @ self.params.to_numpy() - base.mean_effect[times]) * (width > 0)
+        if grouped:  # a cell's deaths are spread over its ages
+            drift, jump = drift + jump / np.where(width > 0, width, 1), 0 * jump
+        since = np.maximum(time - width, start)
+        total = np.cumsum(jump + drift * (time - since))
+        return Profile(start, end, time, total, np.nan * time, drift, since, not grouped)
 
     def _doubts(self, x: Floats, stratum: int) -> list[str]:
         effect = x @ self.params.to_numpy()

@@ -34,6 +34,10 @@ class Point:
     score: Floats
     information: Floats
 
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.loglik + self.score.sum() + self.information.sum()))
+
 
 @dataclass(frozen=True, eq=False)
 class Summit:
@@ -122,11 +126,12 @@ class PartialLikelihood:
             reach = max(5, np.abs(point.beta) @ self._range) / max(np.abs(step) @ self._range, 1e-9)
             trials = (self.at(point.beta + min(reach, 1) * step / 2**i) for i in range(12))
             floor = point.loglik - 1e-12 * abs(point.loglik) - negligible
-            if (higher := next((t for t in trials if floor < t.loglik < np.inf), None)) is None:
+            if (higher := next((t for t in trials if t.finite and t.loglik > floor), None)) is None:
                 break
             point, step = higher, _newton_step(higher, free)
         # At a maximum the steps vanish. On an endless slope they keep their length.
-        endless = converged or np.abs(point.beta) @ self._range > 100
+        # The climb may also run out of digits on one, if it has put every death in order.
+        endless = converged or self.ranked_pairs(step)[2] == 0
         running = np.sign(step) * (np.abs(step) * self._range > 1e-3) * endless
         return Summit(point, converged, running)
 

@@ -74,9 +74,11 @@ def plot_prediction(
     for label, curve in profiles.items():
         times = np.append(curve.start, curve.time)
         survival, se = np.exp(-np.append(0.0, curve.cumulative_hazard)), np.append(0.0, curve.se)
-        (line,) = ax.step(times, survival, where="post", linewidth=2, label=style.literal(label))
+        steps = "steps-post" if curve.jumps else "default"
+        (line,) = ax.plot(times, survival, drawstyle=steps, linewidth=2, label=style.literal(label))
         if level is not None:
-            style.add_stepped_band(
+            add_band = style.add_stepped_band if curve.jumps else style.add_band
+            add_band(
                 ax, times, *survival_interval(survival, se, "log-log", level), line.get_color()
             )
     starts = {curve.start for curve in profiles.values()}

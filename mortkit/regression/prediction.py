@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Profile:
     """One life's cumulative hazard from `start`, just after each `time`.
 
-    `drift` is how fast it grew on the way to that time, apart from the jump on arrival.
+    On the way to each time it grows at the rate `drift`, from `since`; any more is a jump.
     """
 
     start: float
@@ -28,15 +28,25 @@ class Profile:
     time: Floats
     cumulative_hazard: Floats
     se: Floats
-    drift: Floats | None = None
+    drift: Floats
+    since: Floats
+    jumps: bool
 
     def at(self, times: Floats) -> Floats:
         passed = np.searchsorted(self.time, times, side="right")
+        under_way = np.maximum(times - np.append(self.since, self.end)[passed], 0)
         total = np.append(0.0, self.cumulative_hazard)[passed]
-        if self.drift is not None:
-            since = times - np.append(self.start, self.time)[passed]
-            total = total + since * np.append(self.drift, 0.0)[passed]
+        total = total + under_way * np.append(self.drift, 0.0)[passed]
         return np.where((self.start <= times) & (times <= self.end), total, np.nan)
+
+    @property
+    def median(self) -> float:
+        """When survival first falls to a half."""
+        beyond = self.cumulative_hazard - np.log(2)
+        if not (beyond >= 0).any():
+            return np.nan
+        k = np.argmax(beyond >= 0)
+        return self.time[k] if self.jumps else self.time[k] - beyond[k] / self.drift[k]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,11 +82,10 @@ class Prediction(Result):
 
     def summary(self) -> pd.DataFrame:
         """Where each curve starts and ends, and when it first falls to a half."""
-        rows = {}
-        for label, curve in self._profiles.items():
-            halved = curve.time[curve.cumulative_hazard >= np.log(2)]
-            median = halved[0] if len(halved) else np.nan
-            rows[label] = {"start": curve.start, "end": curve.end, "median": median}
+        rows = {
+            label: {"start": curve.start, "end": curve.end, "median": curve.median}
+            for label, curve in self._profiles.items()
+        }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("profile")
 
     def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":

@@ -12,15 +12,16 @@ from mortkit.core.arrays import Floats, Integers
 from mortkit.core.errors import DataError, counted, listing, warn
 from mortkit.core.fit import Fit
 from mortkit.core.optimise import Optimum, Space
-from mortkit.core.result import group_keys, group_label
+from mortkit.core.result import group_keys, group_label, group_prefix
+from mortkit.regression.design import OVERALL
 from mortkit.regression.prediction import Prediction, Profile
 from mortkit.regression.records import Sample
 from mortkit.regression.timeline import Timeline
+from mortkit.survival.lives import Lives
+from mortkit.survival.prepare import risk_set_problems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-OVERALL = "overall"
 
 
 class Regression(Fit):
@@ -98,6 +99,7 @@ class Regression(Fit):
             notes += [
                 warn(f"For {label!r}, {doubt}") for doubt in self._doubts(covariates, stratum)
             ]
+            notes += [warn(p) for p in self._thin_risk_sets(stratum, begins) if p not in notes]
         return Prediction(self._model, curves, self.level, tuple(notes))
 
     def plot_log_hazards(self, ax: "Axes | None" = None, *, start: float | None = None) -> "Axes":
@@ -131,6 +133,23 @@ class Regression(Fit):
     def _doubts(self, x: Floats, stratum: int) -> list[str]:
         """What is wrong with a prediction."""
         return []
+
+    def _cells_from(self, start: float, times: slice) -> tuple[Floats, Floats]:
+        """When the hazard of each time began, and the share of it that lies after `start`."""
+        records, time = self._sample.records, self._timeline.time[times]
+        if not records.grouped:
+            return time, np.ones(len(time))
+        highs, rows = np.unique(records.exit, return_index=True)
+        low = records.entry[rows][np.searchsorted(highs, time)]
+        since = np.maximum(low, start)
+        return since, (time - since) / (time - low)
+
+    def _thin_risk_sets(self, stratum: int, start: float) -> list[str]:
+        records = self._sample.records
+        own = records[records.stratum == stratum]
+        lives = Lives(own.entry, own.exit, (own.deaths > 0) & (not own.grouped), own.weight)
+        problems = risk_set_problems(lives.after(start), "The curve takes one large step there.")
+        return [group_prefix(self._sample.stratum_keys[stratum]) + p for p in problems]
 
     @property
     def _clock(self) -> str:

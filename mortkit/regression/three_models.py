@@ -3,8 +3,9 @@
 The last two axes of an array are group and age. Any axis before them runs over simulations.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,6 +38,7 @@ class Portfolio:
     initial: Floats
     standard: LifeTable
     zero_rates: str
+    labelling: Mapping[str, Any]  # the width and age_definition that the ages were read with
 
     @property
     def index(self) -> pd.Index:

@@ -14,6 +14,7 @@ from mortkit.core.result import Grouped, Result, group_keys, group_prefix
 from mortkit.survival.lives import Lives
 
 ROUNDING_ERROR = 1e-12  # relative: 0.1 + 0.2 and 0.3 are the same time
+_WIPED_OUT = "Kaplan-Meier stays at 0 from there, and the cumulative hazard jumps by 1."
 
 R = TypeVar("R", bound=Result)
 G = TypeVar("G", bound=Result)
@@ -155,7 +156,7 @@ def merge_ties(*times: Floats) -> list[Floats]:
     return [kept[np.searchsorted(kept, values, side="right") - 1] for values in times]
 
 
-def risk_set_problems(lives: Lives) -> list[str]:
+def risk_set_problems(lives: Lives, effect: str = _WIPED_OUT) -> list[str]:
     """Whether the risk set dies out or runs empty while later lives are still to come."""
     risk = lives.risk_sets
     wiped_out = np.flatnonzero((risk.deaths == risk.at_risk) & (risk.time < lives.end))
@@ -164,8 +165,8 @@ def risk_set_problems(lives: Lives) -> list[str]:
         dead = int((lives.died & (lives.exit == time)).sum())
         return [
             f"The whole risk set ({counted(dead, 'life', 'lives')}) dies at {time:g}, before "
-            "later lives enter. Kaplan-Meier stays at 0 from there, and the cumulative hazard "
-            f"jumps by 1. Condition on a later age, such as start={_safer_start(lives, time):g}."
+            f"later lives enter. {effect} Condition on a later age, such as "
+            f"start={_safer_start(lives, time):g}."
         ]
     if gaps := lives.gaps():
         first, last = gaps[0]

@@ -123,3 +123,53 @@ def test_any_type_of_column_gives_the_same_fit():
         "center(`sum assured`) + I(scale > 0) + C(kind)",
     ]:
         assert_allclose(mk.cox(renamed, formula).params, expected)
+
+
+@pytest.mark.parametrize("fit", [mk.cox, mk.lin_ying])
+def test_categories_that_look_like_numbers_predict_as_categories(fit):
+    lives, profiles = mk.datasets.load("larynx"), {"stage": [1, 2, 3, 4]}
+    with mk.collect_warnings():
+        expected = fit(lives, "C(stage)").survival(profiles).at(3)
+        assert_allclose(
+            fit(lives.astype({"stage": "category"}), "stage").survival(profiles).at(3), expected
+        )
+
+
+def test_whole_numbers_do_not_overflow_and_powers_are_not_ignored():
+    lives = mk.datasets.load("larynx")
+    expected = mk.cox(lives, "age + I(age ** 2 + 0)").params.to_numpy()
+    assert_allclose(mk.cox(lives.astype({"age": "int8"}), "age + I(age ** 2)").params, expected)
+    with pytest.raises(ValueError, match=r"I\(age \*\* 2\)"):
+        mk.cox(lives, "age + age^2")
+
+
+def test_a_prediction_never_recodes_its_profiles():
+    lives = mk.datasets.load("larynx")
+    with pytest.raises(mk.DataError, match=r"mean\(\) would be worked out again"):
+        mk.cox(lives, "I(age - age.mean())").survival({"age": 85})
+    with pytest.raises(mk.DataError, match="categories outside"):
+        mk.cox(lives, "C(age // 10)").survival({"age": 105})
+
+
+def test_a_wild_value_is_not_taken_for_an_infinite_coefficient():
+    lives = mk.datasets.load("larynx")
+    with pytest.warns(mk.DataWarning, match="did not converge.*wild value"):
+        fit = mk.cox(lives.assign(age=lives["age"].mask(lives.index == 77, 99_999)), "age")
+    assert 0 < fit.params["age"] < 1
+
+
+def test_a_prediction_across_a_gap_is_flagged_and_few_clusters_are_refused():
+    apart = pd.concat([LIVES, LIVES.assign(entry=LIVES["entry"] + 100, exit=LIVES["exit"] + 100)])
+    with pytest.warns(mk.DataWarning, match=r"whole risk set.*start=100"):
+        mk.cox(apart, "x").survival({"x": 0})
+    with pytest.raises(mk.DataError, match="many clusters"):
+        mk.cox(LIVES, "x + y", cluster="s")
+    assert mk.cox(LIVES, "1", robust=True).params.empty
+
+
+@pytest.mark.parametrize("fit", [mk.cox, mk.lin_ying])
+def test_an_experience_spreads_each_cells_deaths_over_its_ages(fit):
+    cells = pd.DataFrame({"age": [60, 65, 70] * 2, "x": [0] * 3 + [1] * 3, "exposure": 1000})
+    predicted = fit(cells.assign(deaths=[50, 100, 200] * 2), "x", width=5).survival({"x": 1}, 64)
+    assert_allclose(-np.log(predicted.at([64.5, 65, 67]).iloc[:, 0]), [0.025, 0.05, 0.25])
+    assert predicted.summary()["median"].item() == pytest.approx(70 + (np.log(2) - 0.55) / 0.2)

@@ -73,6 +73,8 @@ def test_any_labelling_of_age_recovers_the_standard(definition, width):
             cells, "g", mk.life_table(law), age_definition=definition, width=width
         )
     assert_allclose(tables.brass.loc[1, ["alpha", "beta"]], [0, 1], atol=0.012)
+    first_end = 60 + width + shift - 0.5
+    assert tables.cox.baseline.index[0] == first_end
     assert tables.cox.hazard_ratios.iloc[0, 0] == pytest.approx(0.5)
 
 
