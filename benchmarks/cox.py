@@ -3,11 +3,7 @@
 python -m benchmarks.cox
 """
 
-import shutil
-import subprocess
 import tempfile
-import timeit
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +12,7 @@ import pandas as pd
 from lifelines import CoxPHFitter
 
 import mortkit as mk
+from benchmarks.timing import r_has, r_numbers, seconds
 
 LIVES, RUNS = 100_000, 7
 FORMULA = "sex + smoker + bmi + income + pressure"
@@ -43,16 +40,11 @@ def simulated_lives(size: int, late: bool) -> pd.DataFrame:
     return pd.DataFrame({**clock, "event": (life <= watched) * 1, **covariates})
 
 
-def seconds(run: Callable[[], object], runs: int = RUNS) -> float:
-    return float(np.median(timeit.repeat(run, number=1, repeat=runs)))
-
-
 def time_coxph(lives: pd.DataFrame) -> list[float]:
     """R's median seconds, not counting reading the file, and its coefficients."""
     with tempfile.TemporaryDirectory() as folder:
         lives.to_csv(path := Path(folder, "lives.csv"), index=False)
-        command = ["Rscript", Path(__file__).with_suffix(".R"), path, RUNS, "entry" in lives]
-        return [float(word) for word in subprocess.check_output(list(map(str, command))).split()]
+        return r_numbers(__file__, path, RUNS, "entry" in lives)
 
 
 def compare_speed() -> None:
@@ -61,11 +53,9 @@ def compare_speed() -> None:
         lives = simulated_lives(LIVES, late)
         params = mk.cox(lives, FORMULA).params
         ours, peers = seconds(partial(mk.cox, lives, FORMULA)), {}
-        if shutil.which("Rscript"):
+        if r_has("survival"):
             peers["coxph"], *coefficients = time_coxph(lives)
             assert np.allclose(coefficients, params, atol=1e-6)
-        else:
-            print("coxph is skipped: it needs R and its survival package (r-cran-survival).")
         peer, entry = CoxPHFitter(), "entry" if late else None
         run = partial(peer.fit, lives, "exit", "event", entry_col=entry, formula=FORMULA)
         peers["lifelines"] = seconds(run, 1 if late else 3)

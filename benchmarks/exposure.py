@@ -3,10 +3,7 @@
 python -m benchmarks.exposure
 """
 
-import shutil
-import subprocess
 import tempfile
-import timeit
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -15,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import mortkit as mk
+from benchmarks.timing import r_has, r_numbers, seconds
 
 LIVES, RUNS = 1_000_000, 7
 DATES = ["birth", "entry", "exit"]
@@ -36,8 +34,7 @@ def time_pyears(policies: pd.DataFrame, by_year: bool) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "lives.csv")
         policies.assign(**days).to_csv(path, index=False)
-        command = ["Rscript", Path(__file__).with_suffix(".R"), path, RUNS, by_year]
-        return [float(word) for word in subprocess.check_output(list(map(str, command))).split()]
+        return r_numbers(__file__, path, RUNS, by_year)
 
 
 def compare_speed() -> None:
@@ -47,7 +44,7 @@ def compare_speed() -> None:
         for by in (None, "year"):
             run = partial(mk.exposure, policies, by=by)
             cells = run()
-            ours = np.median(timeit.repeat(run, number=1, repeat=RUNS))
+            ours = seconds(run, RUNS)
             theirs, deaths, years = time_pyears(policies, by is not None)
             # pyears takes every year as 365.25 days, so its total is near ours but not equal.
             assert deaths == cells["deaths"].sum()
@@ -69,8 +66,6 @@ def show_memory() -> None:
 
 
 if __name__ == "__main__":
-    if shutil.which("Rscript"):
+    if r_has("survival"):
         compare_speed()
-    else:
-        print("Speed is skipped: it needs R and its survival package (r-cran-survival).")
     show_memory()

@@ -1,5 +1,5 @@
 # Writes the CSV files in this folder from the R packages that publish the data.
-#   apt-get install r-cran-kmsurv r-cran-survival r-cran-epi
+#   apt-get install r-cran-kmsurv r-cran-survival r-cran-epi r-cran-msm
 #   Rscript data/export.R
 
 from_package <- function(name, package) get(data(list = name, package = package))
@@ -60,3 +60,31 @@ diabetes <- with(from_package("DMepi", "Epi"), data.frame(
   deaths = c(D.nD, D.DM), exposure = round(c(Y.nD, Y.DM), 6), diagnoses = c(X, 0 * X)
 ))
 save_csv(diabetes[with(diabetes, order(match(sex, sexes), diabetes, year, age)), ], "DMepi")
+
+with(survival::mgus2, save_csv(data.frame(
+  id = id, sex = ifelse(sex == "M", "male", "female"), age = age, year = dxyr, hgb = hgb,
+  creatinine = creat, mspike = mspike, progressed = ifelse(pstat == 1, ptime, NA),
+  died = ifelse(death == 1, futime, NA), exit = futime
+), "mgus2"))
+
+with(from_package("DMlate", "Epi"), {
+  age <- function(date) round(date - dobth, 4)
+  save_csv(data.frame(
+    id = seq_along(sex), sex = sexes[sex], year = round(dodm, 4), entry = age(dodm),
+    tablets = age(dooad), insulin = age(doins), died = age(dodth), exit = age(dox)
+  ), "DMlate")
+})
+
+with(from_package("brv", "Epi"), {
+  age <- function(date) round(as.numeric(date - dob) / 365.25, 4)
+  save_csv(data.frame(
+    id = id, couple = couple, sex = sexes[sex], disability = disab, health = health,
+    entry = age(doe), widowed = ifelse(dosp <= dox, age(dosp), NA),
+    died = ifelse(fail == 1, age(dox), NA), exit = age(dox)
+  ), "brv")
+})
+
+with(msm::cav, save_csv(data.frame(
+  id = PTNUM, sex = sexes[sex + 1], donor_age = dage, diagnosis = pdiag, rejections = cumrej,
+  age = round(age, 9), years = round(years, 9), state = state
+), "cav"))

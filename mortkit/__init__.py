@@ -8,6 +8,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mortkit.core.compare import compare_fits
 from mortkit.core.errors import DataError, DataWarning, collect_warnings
 from mortkit.core.laws import (
     Constant,
@@ -21,6 +22,7 @@ from mortkit.core.laws import (
     Perks,
     Siler,
     Weibull,
+    piecewise,
 )
 from mortkit.core.tabulate import life_table
 from mortkit.course.check import check
@@ -30,12 +32,20 @@ from mortkit.experience.crude_rates import crude_rates
 from mortkit.experience.exposure import exposure
 from mortkit.experience.simulate import simulate_experience
 from mortkit.experience.take_census import take_census
-from mortkit.graduation.compare import compare_fits
 from mortkit.graduation.fit_law import fit_law
 from mortkit.graduation.smoothers import p_spline, whittaker_henderson
 from mortkit.graduation.standard import brass, multiple_of
 from mortkit.io import datasets
 from mortkit.io.standard_tables import standard_table
+from mortkit.multistate.aalen_johansen import aalen_johansen
+from mortkit.multistate.fit_histories import fit_histories
+from mortkit.multistate.fit_panel import fit_panel
+from mortkit.multistate.histories import histories
+from mortkit.multistate.model import MultiState
+from mortkit.multistate.moves import Move
+from mortkit.multistate.observe import midpoint, to_panel
+from mortkit.multistate.occurrence import occurrence_exposure
+from mortkit.multistate.presets import census_study
 from mortkit.regression.aalen import aalen
 from mortkit.regression.cox import cox
 from mortkit.regression.group_tables import group_tables
@@ -67,12 +77,16 @@ __all__ = [
     "Law",
     "Makeham",
     "Mixture",
+    "Move",
+    "MultiState",
     "Perks",
     "Siler",
     "Weibull",
     "aalen",
+    "aalen_johansen",
     "brass",
     "census_exposure",
+    "census_study",
     "check",
     "collect_warnings",
     "compare_fits",
@@ -82,16 +96,22 @@ __all__ = [
     "exact_age",
     "explore",
     "exposure",
+    "fit_histories",
     "fit_law",
+    "fit_panel",
     "group_tables",
+    "histories",
     "kaplan_meier",
     "kernel_hazard",
     "life_table",
     "lin_ying",
     "logrank",
+    "midpoint",
     "multiple_of",
     "nelson_aalen",
+    "occurrence_exposure",
     "p_spline",
+    "piecewise",
     "plot_lexis",
     "plot_lifelines",
     "simulate_experience",
@@ -99,6 +119,7 @@ __all__ = [
     "split_lives",
     "standard_table",
     "take_census",
+    "to_panel",
     "turnbull",
     "use_style",
     "whittaker_henderson",

@@ -19,6 +19,14 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf(1 - tail_probability(level))
 
 
+def poisson_interval(count: Floats, level: float) -> tuple[Floats, Floats]:
+    """Exact limits for the mean of a Poisson count."""
+    from scipy.special import gammaincinv
+
+    tail = tail_probability(level)
+    return np.where(count > 0, gammaincinv(count, tail), 0), gammaincinv(count + 1, 1 - tail)
+
+
 def positive_interval(
     estimate: Floats, se: Floats, level: float, *, log: bool
 ) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,23 @@ class Scored(Result):
     def bic(self) -> float:
         """−2·loglik + edf·ln n."""
         return -2 * self.loglik + self.edf * math.log(self.n)
+
+
+class Comparable(Scored):
+    """A result that `compare_fits` can set beside others of its kind."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """A few words for a legend, or a row of a comparison."""
+
+    @abstractmethod
+    def _same_data_as(self, other: Any) -> bool:
+        """Whether another result has the same likelihood, of the same data."""
+
+    def contains(self, other: Any) -> bool | None:
+        """None unless `other` is a special case of this fit; else whether it lies on a bound."""
+        return None
 
 
 class Fit(Result):

@@ -36,3 +36,13 @@ def discount_factors(interest: Interest, times: Floats) -> Floats:
     if (odd := ~((given > -0.5) & (given < 1))).any():
         raise ValueError(f"interest={given[odd][0]:g} is not a yearly rate. For 4%, pass 0.04.")
     return (1 + rates) ** -times
+
+
+def force_of_interest(interest: float | None, force: float | None) -> float:
+    """δ = ln(1 + i), from whichever of the two was given."""
+    if (interest is None) == (force is None):
+        raise ValueError("Give either the yearly interest=, such as 0.04, or its force=.")
+    (discount,) = discount_factors(
+        np.expm1(force or 0) if interest is None else interest, np.ones(1)
+    )
+    return float(-np.log(discount))

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from mortkit.core.errors import listing
@@ -40,20 +41,28 @@ class Result(ABC):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the estimate, on new axes unless `ax` is given."""
 
+    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
+        """What is displayed, each under its heading."""
+        return [(self.title, self.summary())]
+
     def __repr__(self) -> str:
-        summary = self.summary()
-        body = summary.to_string(index=any(summary.index.names), max_rows=30, float_format=_brief)
-        return "\n".join([self.title, body, *(f"Note: {note}" for note in self.notes)])
+        parts = [
+            f"{heading}\n{table.to_string(**_look(table))}" for heading, table in self._tables()
+        ]
+        return "\n".join([*parts, *(f"Note: {note}" for note in self.notes)])
 
     def _repr_html_(self) -> str:
-        summary = self.summary()
-        body = summary.to_html(index=any(summary.index.names), max_rows=30, float_format=_brief)
+        body = "".join(
+            f"<p><strong>{escape(heading)}</strong></p>{table.to_html(**_look(table))}"
+            for heading, table in self._tables()
+        )
         notes = "".join(f"<p><em>Note:</em> {escape(note)}</p>" for note in self.notes)
         # The classes stop MathJax from typesetting a label such as "$1m to $2m".
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p><strong>{escape(self.title)}</strong></p>{body}{notes}</div>"
-        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}{notes}</div>'
+
+
+def _look(table: pd.DataFrame) -> dict[str, Any]:
+    return {"index": any(table.index.names), "max_rows": 30, "float_format": _brief}
 
 
 def _brief(number: float) -> str:
@@ -115,6 +124,13 @@ class Grouped(Result, Generic[R]):
     def _stack(self, frame_of: Callable[[R], pd.DataFrame]) -> pd.DataFrame:
         frames = {group: frame_of(result) for group, result in self.items()}
         return pd.concat(frames, names=list(self.by))
+
+
+def every_combination(levels: Mapping[Any, Any]) -> pd.MultiIndex:
+    """An index that keeps each level in its own order, and that pandas can still search."""
+    labels = [pd.Index(list(values), tupleize_cols=False) for values in levels.values()]
+    codes = np.indices([len(each) for each in labels]).reshape(len(labels), -1)
+    return pd.MultiIndex(labels, codes, names=list(levels))
 
 
 def group_keys(labels: pd.DataFrame) -> list[Hashable]:

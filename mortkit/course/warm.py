@@ -5,7 +5,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from mortkit.core.laws import Constant
 from mortkit.experience.exposure import exposure
+from mortkit.multistate.model import MultiState
 from mortkit.regression.cox import cox
 
 
@@ -25,6 +27,10 @@ def _compile_many_ties() -> None:
     cox(cells, "x", ties="exact")
 
 
+def _compile_kolmogorov() -> None:
+    MultiState({("alive", "dead"): Constant(0.1)}).probabilities(0, 1)
+
+
 def _find_fonts() -> None:
     importlib.import_module("matplotlib.pyplot")
 
@@ -33,6 +39,7 @@ STEPS: dict[str, Callable[[], None]] = {
     "compiling the exposure kernel": _compile_exposure,
     "compiling the kernels of Cox regression": _compile_cox,
     "compiling the kernels of exact ties": _compile_many_ties,
+    "compiling the multi-state kernel": _compile_kolmogorov,
     "finding fonts": _find_fonts,
 }
 

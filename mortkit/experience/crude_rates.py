@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
-from mortkit.core.confidence import positive_interval, tail_probability
+from mortkit.core.confidence import poisson_interval, positive_interval, tail_probability
 from mortkit.core.errors import counted, listing, require_option, warn
 from mortkit.core.result import Result
 from mortkit.experience.pooling import pool
@@ -114,12 +114,9 @@ def _poisson(
     deaths: Floats, central: Floats, interval: str, level: float
 ) -> tuple[list[Floats], list[Floats]]:
     """Estimate, standard error and limits, for μ and for q."""
-    from scipy.special import gammaincinv
-
-    mu, se, tail = deaths / central, np.sqrt(deaths) / central, tail_probability(level)
+    mu, se = deaths / central, np.sqrt(deaths) / central
     if interval == "exact":
-        lower = np.where(deaths > 0, gammaincinv(deaths, tail), 0) / central
-        upper = gammaincinv(deaths + 1, 1 - tail) / central
+        lower, upper = (limit / central for limit in poisson_interval(deaths, level))
     else:
         lower, upper = positive_interval(mu, se, level, log=False)
     q, q_lower, q_upper = (-np.expm1(-force) for force in (mu, lower, upper))

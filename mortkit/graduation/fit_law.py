@@ -16,7 +16,8 @@ from mortkit.core.confidence import normal_quantile, tail_probability
 from mortkit.core.errors import DataError, counted, listing
 from mortkit.core.fit import Fit, warn_about
 from mortkit.core.laws import Law, YearlyLaw
-from mortkit.core.optimise import Optimum, Space, finish, search
+from mortkit.core.optimise import Optimum, finish, search
+from mortkit.core.unfitted import Unfitted, free_parameters
 from mortkit.graduation.cells import Cells, read_cells
 from mortkit.graduation.result import Graduation
 from mortkit.survival.lives import Lives
@@ -78,14 +79,8 @@ def fit_law(
     return fit_cells(cells, law, fixed, start, level, lives)
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A law with some parameters still to be chosen."""
-
-    law: type[Law] | Law
-    fixed: Mapping[str, Any]
-    space: Space
-    starts: list[dict[str, float]]
+class Candidate(Unfitted):
+    """A law that is to be fitted to cells."""
 
     @classmethod
     def for_cells(
@@ -95,29 +90,13 @@ class Candidate:
         fixed: Mapping[str, Any] | None = None,
         start: Mapping[str, float] | None = None,
     ) -> "Candidate":
-        fixed, start = dict(fixed or {}), dict(start or {})
-        free = _free_parameters(law, fixed, start)
-        if isinstance(law, Law):
-            return cls(law, fixed, Space.around([{}], {}), [{}])
+        free = free_parameters(law, fixed or {}, start or {})
         if (ages := int(cells.used.sum())) < len(free):
             raise DataError(
                 f"{counted(ages, 'age')} cannot determine the {len(free)} parameters of "
-                f"{law.__name__}. Use more ages or a simpler law."
+                f"{getattr(law, '__name__', law)}. Use more ages or a simpler law."
             )
-        guesses = law.starts(cells.rates)
-        guesses = [guesses[0] | start, *(start | guess for guess in guesses)] if start else guesses
-        if missing := set(free) - set(guesses[0]):
-            raise TypeError(
-                f"{law.__name__} has no starting value for {listing(sorted(missing))}. Give each "
-                "parameter a rough default, or pass start={...} or fixed={...}."
-            )
-        starts = [{name: guess[name] for name in free} for guess in guesses]
-        return cls(law, fixed, Space.around(starts, law.bounds), starts)
-
-    def at(self, point: Floats) -> Law:
-        if isinstance(self.law, Law):
-            return self.law
-        return self.law(**self.fixed, **self.space.named(point))
+        return cls.from_rates(cells.rates, law, fixed, start)
 
     def best_point(self, cells: Cells, tolerance: float = 1e-8) -> Floats:
         """The point of least deviance, without the cost of standard errors."""
@@ -126,28 +105,6 @@ class Candidate:
             return cells.deviance_residuals(force_in(cells, self.at(point)))
 
         return search(self.space, self.starts, residuals, tolerance)
-
-
-def _free_parameters(law: Any, fixed: Mapping[str, Any], start: Mapping[str, float]) -> list[str]:
-    if isinstance(law, Law):
-        if fixed or start:
-            raise TypeError(f"{law} has its values already. Pass the class to estimate some.")
-        return []
-    if not (isinstance(law, type) and issubclass(law, Law)):
-        raise TypeError(
-            f"law={law!r} is not a law. Pass one such as mk.Gompertz, or a table's .law."
-        )
-    if not dataclasses.is_dataclass(law):
-        raise TypeError(f"Put @dataclass above class {law.__name__}, so that it has parameters.")
-    names = [field.name for field in dataclasses.fields(law)]
-    if unknown := {*fixed, *start} - set(names):
-        raise ValueError(
-            f"{law.__name__} has no parameter {min(unknown)!r}. Use {listing(names, 20)}."
-        )
-    for name, value in {**fixed, **start}.items():
-        if isinstance(value, str):
-            raise TypeError(f"{name}={value!r} is text. Give a number, without the quotes.")
-    return [name for name in names if name not in fixed]
 
 
 def force_in(cells: Cells, law: Law) -> Floats:
@@ -289,8 +246,9 @@ class LawFit(Fit, Graduation):
     def yearly_rates(self) -> Law:
         return self.law
 
-    def contains(self, other: "LawFit") -> bool | None:
-        """None unless `other` is a special case of this fit; else whether it lies on a bound."""
+    def contains(self, other: Any) -> bool | None:
+        if not isinstance(other, LawFit):
+            return None
         mine, theirs = self._candidate.fixed, other._candidate.fixed
         if other.edf >= self.edf or not isinstance(self._candidate.law, type):
             return None

@@ -8,7 +8,7 @@ import pandas as pd
 
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import require_option
-from mortkit.core.fit import Scored
+from mortkit.core.fit import Comparable
 from mortkit.core.laws import Law
 from mortkit.core.life_table import LifeTable
 from mortkit.core.tabulate import life_table
@@ -19,16 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Graduation(Scored):
+class Graduation(Comparable):
     """Smooth rates beside the experience that they were fitted to."""
 
     _cells: Cells
     level: float
-
-    @property
-    @abstractmethod
-    def name(self) -> str:
-        """A few words for a legend, or a row of a comparison."""
 
     @property
     @abstractmethod
@@ -139,7 +134,10 @@ class Graduation(Scored):
 
         return plot_residuals(self.residuals(kind), f"{kind.capitalize()} residual", ax)
 
-    def _same_data_as(self, other: "Graduation") -> bool:
+    def _same_data_as(self, other: Any) -> bool:
+        if not isinstance(other, Graduation):
+            return False
+
         def data(cells: Cells) -> Floats:
             return np.array([cells.low, cells.deaths, cells.exposure])[:, cells.used]
 

@@ -72,6 +72,30 @@ _DATA_SETS = {
         "Deaths and exposure in Denmark with and without diabetes, 1996 to 2016",
         "Danish registers, through R's Epi package",
     ),
+    "mgus2": _DataSet(
+        "lives with dated moves",
+        "months from diagnosis",
+        "1,384 Mayo Clinic patients with monoclonal gammopathy, some of whom progressed to cancer",
+        "Kyle and others (2002)",
+    ),
+    "DMlate": _DataSet(
+        "lives with dated moves",
+        "age in years",
+        "10,000 Danes diagnosed with diabetes from 1995 to 2009, with their treatments",
+        "Carstensen and others (2008)",
+    ),
+    "brv": _DataSet(
+        "lives with dated moves",
+        "age in years",
+        "399 married people aged 75 and over, with their ages at widowhood and death",
+        "Jagger and Sutton (1991)",
+    ),
+    "cav": _DataSet(
+        "panel",
+        "years from transplant, or age",
+        "622 heart transplant patients, examined about yearly for disease of the arteries",
+        "Sharples and others (2003)",
+    ),
     "simulated_portfolio": _DataSet(
         "experience",
         "age last birthday",

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.confidence import normal_quantile
+from mortkit.core.design import require_separable
 from mortkit.core.errors import DataError, listing
 from mortkit.core.result import Result
-from mortkit.regression.design import require_separable
 from mortkit.regression.records import Records, read_sample
 
 if TYPE_CHECKING:

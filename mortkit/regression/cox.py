@@ -10,11 +10,11 @@ import pandas as pd
 from mortkit.core import columns
 from mortkit.core.arrays import Floats, Integers
 from mortkit.core.confidence import tail_probability
+from mortkit.core.design import require_separable
 from mortkit.core.errors import DataError, listing, require_option, warn
 from mortkit.core.fit import Scored
 from mortkit.core.optimise import Optimum
 from mortkit.regression import residuals
-from mortkit.regression.design import require_separable
 from mortkit.regression.partial_likelihood import TIES, PartialLikelihood, Steps, Summit, inverse
 from mortkit.regression.prediction import Profile
 from mortkit.regression.proportionality import Proportionality, grambsch_therneau

@@ -9,10 +9,10 @@ import pandas as pd
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
 from mortkit.core.confidence import tail_probability
+from mortkit.core.design import require_separable
 from mortkit.core.errors import warn
 from mortkit.core.optimise import Optimum
 from mortkit.core.result import group_prefix
-from mortkit.regression.design import require_separable
 from mortkit.regression.prediction import Profile
 from mortkit.regression.records import Sample, read_sample
 from mortkit.regression.result import Regression, optimum_of

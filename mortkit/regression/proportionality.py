@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.arrays import Floats
+from mortkit.core.design import OVERALL
 from mortkit.core.errors import DataError, listing, require_option
 from mortkit.core.result import Result
 from mortkit.regression import residuals
-from mortkit.regression.design import OVERALL
 from mortkit.regression.partial_likelihood import PartialLikelihood, Point, inverse
 from mortkit.regression.records import Records, Sample
 from mortkit.regression.result import p_value

@@ -9,10 +9,10 @@ import pandas as pd
 
 from mortkit.core import columns
 from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.design import Design, read_design
 from mortkit.core.errors import DataError, counted, warn
 from mortkit.core.result import group_keys
 from mortkit.experience.pooling import read_rows
-from mortkit.regression.design import Design, read_design
 from mortkit.survival.lives import Lives
 from mortkit.survival.prepare import read_lives, usable_rows
 

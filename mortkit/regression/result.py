@@ -9,11 +9,11 @@ import pandas as pd
 
 from mortkit.core import columns
 from mortkit.core.arrays import Floats, Integers
+from mortkit.core.design import OVERALL
 from mortkit.core.errors import DataError, counted, listing, warn
 from mortkit.core.fit import Fit
 from mortkit.core.optimise import Optimum, Space
 from mortkit.core.result import group_keys, group_label, group_prefix
-from mortkit.regression.design import OVERALL
 from mortkit.regression.prediction import Prediction, Profile
 from mortkit.regression.records import Sample
 from mortkit.regression.timeline import Timeline

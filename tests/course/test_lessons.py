@@ -25,6 +25,14 @@ def stored_keys(path):
     return json.loads(keys.key_file(COURSE, path.name[:2]).read_text(encoding="utf-8"))
 
 
+def leaves(value, place=()):
+    """Every number and word in nested dicts and lists, by its place."""
+    if not isinstance(value, dict | list):
+        return {place: value}
+    parts = value.items() if isinstance(value, dict) else enumerate(value)
+    return {at: leaf for key, part in parts for at, leaf in leaves(part, (*place, key)).items()}
+
+
 def verdicts(notebook):
     texts = (output.get("data", {}).get("text/plain", "") for output in notebooks.outputs(notebook))
     return {match[2]: match[1] for text in texts if (match := re.match(r"(.) (\d\d\.\d+) ", text))}
@@ -55,7 +63,8 @@ def test_a_lesson_runs_cleanly_and_shows_what_was_saved(path):
 @each(SOLUTIONS)
 def test_a_solution_runs_cleanly_and_declares_the_stored_keys(path):
     executed = notebooks.run(notebooks.read(path), path)
-    assert exercises.key_set(executed) == stored_keys(path)
+    # A search ends a few digits apart on different processors. Marking needs only four.
+    assert leaves(exercises.key_set(executed)) == pytest.approx(leaves(stored_keys(path)), rel=1e-7)
 
 
 @each(SOLUTIONS)

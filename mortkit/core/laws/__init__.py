@@ -3,6 +3,7 @@
 from mortkit.core.laws.adult import Constant, Gompertz, Kannisto, Makeham, Perks, Weibull
 from mortkit.core.laws.base import Law, Rates, YearlyLaw
 from mortkit.core.laws.mixed import GammaFrailty, Mixture
+from mortkit.core.laws.stepped import Stepped, piecewise
 from mortkit.core.laws.whole_life import HeligmanPollard, Siler
 
 __all__ = [
@@ -17,6 +18,8 @@ __all__ = [
     "Perks",
     "Rates",
     "Siler",
+    "Stepped",
     "Weibull",
     "YearlyLaw",
+    "piecewise",
 ]

@@ -36,6 +36,10 @@ class Constant(Law):
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
         return self.rate * floats(age)
 
+    def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
+        target = floats(cumulative_hazard)
+        return target / self.rate if self.rate else np.full_like(target, np.inf)
+
     @classmethod
     def starts(cls, rates: Rates) -> list[dict[str, float]]:
         return [{"rate": rates.overall}]
@@ -145,6 +149,10 @@ class Weibull(Law):
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
         return (floats(age) / self.scale) ** self.shape
+
+    def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.scale * floats(cumulative_hazard) ** (1 / self.shape)
 
     @classmethod
     def starts(cls, rates: Rates) -> list[dict[str, float]]:

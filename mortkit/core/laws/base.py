@@ -86,6 +86,10 @@ class Law(ABC):
         """What a crude rate between two ages estimates: μ at the middle."""
         return self.hazard((low + high) / 2) * np.ones_like(low)
 
+    def breaks(self, low: float, high: float) -> Floats:
+        """Ages at which μ jumps. Listing those between `low` and `high` saves a search for them."""
+        return np.empty(0)
+
     def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
         """The age at which H reaches a value, by bisection; infinite if it never does."""
         target = floats(cumulative_hazard)
@@ -124,6 +128,9 @@ class YearlyLaw(Law):
     def youngest(self) -> int:
         """The first age that has a rate. The cumulative hazard is counted from there."""
         return 0
+
+    def breaks(self, low: float, high: float) -> Floats:
+        return np.arange(math.ceil(low), min(high, self.OLDEST), dtype=float)
 
     def hazard(self, age: ArrayLike) -> Floats:
         return self.yearly_force(np.floor(np.minimum(floats(age), self.OLDEST)))

@@ -1,4 +1,4 @@
-"""Setting graduations of the same data side by side."""
+"""Setting fits of the same data side by side."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.errors import DataError
-from mortkit.graduation.fit_law import LawFit
-from mortkit.graduation.result import Graduation
+from mortkit.core.fit import Comparable
 
 
-def compare_fits(fits: Sequence[Graduation] | Mapping[str, Graduation]) -> pd.DataFrame:
+def compare_fits(fits: Sequence[Comparable] | Mapping[str, Comparable]) -> pd.DataFrame:
     """One row for each fit, with AIC, BIC and, where laws are nested, a likelihood-ratio test.
 
     A law is tested `against` the largest law in the list that it contains. If the smaller one
@@ -27,11 +26,13 @@ def compare_fits(fits: Sequence[Graduation] | Mapping[str, Graduation]) -> pd.Da
     """
     each = list(fits.values()) if isinstance(fits, Mapping) else fits
     if (
-        isinstance(each, Graduation)
+        isinstance(each, Comparable)
         or not each
-        or not all(isinstance(fit, Graduation) for fit in each)
+        or not all(isinstance(fit, Comparable) for fit in each)
     ):
-        raise TypeError("Pass a list or a dict of fits, such as those from mk.fit_law.")
+        raise TypeError(
+            "Pass a list or a dict of fits, such as those from mk.fit_law or mk.fit_panel."
+        )
     names = list(fits) if isinstance(fits, Mapping) else [fit.name for fit in each]
     for name, fit in zip(names, each, strict=True):
         if not fit._same_data_as(each[0]):
@@ -39,28 +40,26 @@ def compare_fits(fits: Sequence[Graduation] | Mapping[str, Graduation]) -> pd.Da
                 f"{name!r} and {names[0]!r} were fitted to different data, or by different "
                 "likelihoods, so their scores cannot be compared. Fit them alike."
             )
-    measures = ("edf", "deviance", "loglik", "aic", "bic")
+    measures = [m for m in ("edf", "deviance", "loglik", "aic", "bic") if hasattr(each[0], m)]
     rows = [
         {measure: getattr(fit, measure) for measure in measures}
         | _likelihood_ratio(fit, names, each)
         for fit in each
     ]
     table = pd.DataFrame(rows, index=pd.Index(names, name="fit"))
-    table.insert(4, "aic_gap", table["aic"] - table["aic"].min())
+    table.insert(len(measures) - 1, "aic_gap", table["aic"] - table["aic"].min())
     return table
 
 
 def _likelihood_ratio(
-    fit: Graduation, names: list[str], fits: Sequence[Graduation]
+    fit: Comparable, names: list[str], fits: Sequence[Comparable]
 ) -> dict[str, object]:
     from scipy.special import chdtrc
 
     nested = [
         (other.edf, other.loglik, name, on_bound)
         for name, other in zip(names, fits, strict=True)
-        if isinstance(fit, LawFit)
-        and isinstance(other, LawFit)
-        and (on_bound := fit.contains(other)) is not None
+        if (on_bound := fit.contains(other)) is not None
     ]
     if not nested:
         return {"against": "", "lr": np.nan, "p_value": np.nan}

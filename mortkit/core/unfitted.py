@@ -1,0 +1,70 @@
+"""A law with some of its parameters still to be chosen."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import listing
+from mortkit.core.laws import Law, Rates
+from mortkit.core.optimise import Space
+
+
+@dataclass(frozen=True)
+class Unfitted:
+    """A class of law, the values held `fixed`, and where to look for the rest."""
+
+    law: type[Law] | Law
+    fixed: Mapping[str, Any]
+    space: Space
+    starts: list[dict[str, float]]
+
+    @classmethod
+    def from_rates(
+        cls,
+        rates: Rates,
+        law: type[Law] | Law,
+        fixed: Mapping[str, Any] | None = None,
+        start: Mapping[str, float] | None = None,
+    ) -> Self:
+        fixed, start = dict(fixed or {}), dict(start or {})
+        free = free_parameters(law, fixed, start)
+        if isinstance(law, Law):
+            return cls(law, fixed, Space.around([{}], {}), [{}])
+        guesses = law.starts(rates)
+        guesses = [guesses[0] | start, *(start | guess for guess in guesses)] if start else guesses
+        if missing := set(free) - set(guesses[0]):
+            raise TypeError(
+                f"{law.__name__} has no starting value for {listing(sorted(missing))}. Give each "
+                "parameter a rough default, or pass start={...} or fixed={...}."
+            )
+        starts = [{name: guess[name] for name in free} for guess in guesses]
+        return cls(law, fixed, Space.around(starts, law.bounds), starts)
+
+    def at(self, point: Floats) -> Law:
+        if isinstance(self.law, Law):
+            return self.law
+        return self.law(**self.fixed, **self.space.named(point))
+
+
+def free_parameters(law: Any, fixed: Mapping[str, Any], start: Mapping[str, float]) -> list[str]:
+    if isinstance(law, Law):
+        if fixed or start:
+            raise TypeError(f"{law} has its values already. Pass the class to estimate some.")
+        return []
+    if not (isinstance(law, type) and issubclass(law, Law)):
+        raise TypeError(
+            f"law={law!r} is not a law. Pass one such as mk.Gompertz, or a table's .law."
+        )
+    if not dataclasses.is_dataclass(law):
+        raise TypeError(f"Put @dataclass above class {law.__name__}, so that it has parameters.")
+    names = [field.name for field in dataclasses.fields(law)]
+    if unknown := {*fixed, *start} - set(names):
+        raise ValueError(
+            f"{law.__name__} has no parameter {min(unknown)!r}. Use {listing(names, 20)}."
+        )
+    for name, value in {**fixed, **start}.items():
+        if isinstance(value, str):
+            raise TypeError(f"{name}={value!r} is text. Give a number, without the quotes.")
+    return [name for name in names if name not in fixed]

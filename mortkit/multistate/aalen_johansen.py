@@ -1,0 +1,198 @@
+"""The Aalen-Johansen estimator: Kaplan-Meier for any number of states."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats
+from mortkit.core.confidence import tail_probability
+from mortkit.core.errors import DataError, counted, listing, warn
+from mortkit.core.result import Grouped, Result, group_keys, group_prefix
+from mortkit.multistate.histories import STAYS, Stays, read_stays
+from mortkit.survival.lives import Lives
+from mortkit.survival.variance import survival_interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def aalen_johansen(
+    histories: pd.DataFrame,
+    start: float | None = None,
+    initial: Any = None,
+    *,
+    by: columns.By = None,
+    level: float = 0.95,
+    **names: Any,
+) -> "AalenJohansen | Grouped[AalenJohansen]":
+    """The chance of being in each state: p(t) = p(t−)·(I + dA(t)) (lesson 08).
+
+    At each time with moves, dA[i, j] is the share of those in state i who move to j. Among
+    competing risks, this gives each one's cumulative incidence.
+
+    Parameters
+    ----------
+    histories, names
+        As in `occurrence_exposure`. Lives may enter late.
+    start
+        The age to start from; by default the first entry.
+    initial
+        The state at `start`, or a dict of shares; by default the shares among those then at risk.
+        The standard errors are of Greenwood's type, and take the shares as known.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> stays = pd.DataFrame({"id": [1, 2, 3], "state": "in force", "entry": 0, "exit": [1, 2, 3]})
+    >>> fit = mk.aalen_johansen(stays.assign(to=["lapsed", None, "dead"]))
+    >>> fit.at(3).round(3).iloc[0].to_dict()
+    {'in force': 0.0, 'lapsed': 0.333, 'dead': 0.667}
+    """
+    tail_probability(level)
+    stays, rows, _, notes = read_stays(histories, **names)
+    group_names = columns.names_in(by)
+    if not group_names:
+        return _estimate(stays, start, initial, level, notes, "")
+    codes, labels = columns.group_codes(histories, group_names)
+    results = {
+        group: _estimate(stays[codes[rows] == code], start, initial, level, [], group_prefix(group))
+        for code, group in enumerate(group_keys(labels))
+    }
+    return Grouped(tuple(group_names), results, tuple(notes))
+
+
+def _estimate(
+    stays: Stays, start: float | None, initial: Any, level: float, notes: list[str], prefix: str
+) -> "AalenJohansen":
+    size, first = len(stays.states), stays.entry.min(initial=np.inf)
+    start = first if start is None else max(start, first)
+    if not len(stays := stays[stays.exit > start]):
+        raise DataError(f"{prefix}Nobody is at risk after {start:g}. Pass an earlier start=.")
+    start = max(start, stays.entry.min())
+    opening = _opening(stays, start, initial)
+    moved = stays[stays.to != STAYS]
+    times, when = np.unique(moved.exit, return_inverse=True)
+    counts = np.zeros((len(times), size, size))
+    np.add.at(counts, (when, moved.state, moved.to), 1)
+    everyone = Lives(stays.entry, stays.exit, stays.to != STAYS, np.ones(len(stays)))
+    at_risk = np.column_stack([everyone[stays.state == i].at_risk(times) for i in range(size)])
+    steps = counts / np.maximum(at_risk, 1)[..., None]
+    steps[:, range(size), range(size)] = 1 - steps.sum(axis=2)
+
+    shares, variances, cov = [opening], [np.zeros(size)], np.zeros((size, size))
+    for step, lives in zip(steps, np.maximum(at_risk, 1), strict=True):
+        # Each row of the step is a multinomial proportion, whose error adds to what came before.
+        weighted = step.T * (shares[-1] ** 2 / lives)
+        cov = step.T @ cov @ step + np.diag(weighted.sum(axis=1)) - weighted @ step
+        shares.append(shares[-1] @ step)
+        variances.append(cov.diagonal())
+
+    held = np.array(shares[:-1]).reshape(-1, size)
+    thin = (held > 0.2) & (at_risk < 3) & counts.any(axis=2) & (times < stays.entry.max())[:, None]
+    if (thin := thin & (at_risk < at_risk.max(axis=0, initial=0) / 10)).any():
+        k, i = np.argwhere(thin)[0]
+        if at_risk[k:, i].max() >= 10:
+            message = (
+                f"{prefix}At {times[k]:g}, {held[k, i]:.0%} of the estimate is in state "
+                f"{stays.states[i]!r} and rests on {counted(at_risk[k, i], 'life', 'lives')}, "
+                "before later lives enter. Condition on a later age with start=."
+            )
+            notes = [*notes, warn(message)]
+    se = np.sqrt(np.maximum(variances, 0))
+    times = np.append(start, times)
+    return AalenJohansen(
+        stays.states, times, np.array(shares), se, stays.exit.max(), level, tuple(notes)
+    )
+
+
+def _opening(stays: Stays, start: float, initial: Any) -> Floats:
+    if initial is None:
+        present = np.bincount(stays.state[stays.entry <= start], minlength=len(stays.states))
+        return present / present.sum()
+    given = initial if hasattr(initial, "items") else {initial: 1}
+    shares = np.array([given.get(state, 0) for state in stays.states], dtype=float)
+    if (shares < 0).any() or not np.isclose(shares.sum(), 1):
+        raise ValueError(
+            f"initial={initial!r} must be one of {listing(stays.states, 20)}, or shares of them "
+            "that add up to 1."
+        )
+    return shares
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AalenJohansen(Result):
+    """`.table` has the chance of each state, at the start and after each time with moves."""
+
+    states: tuple[Any, ...]
+    _times: Floats
+    _shares: Floats
+    _se: Floats
+    end: float
+    level: float
+    notes: tuple[str, ...]
+
+    @property
+    def start(self) -> float:
+        return float(self._times[0])
+
+    @property
+    def title(self) -> str:
+        return f"Aalen-Johansen estimate, from {self.start:g} to {self.end:g}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._frame(self._shares)
+
+    @property
+    def se(self) -> pd.DataFrame:
+        return self._frame(self._se)
+
+    def at(self, times: ArrayLike) -> pd.DataFrame:
+        """The chance of each state at any times; NaN outside the data."""
+        when = np.atleast_1d(np.asarray(times, dtype=float))
+        shares = self._shares[np.searchsorted(self._times, when, side="right") - 1]
+        shares[(when < self.start) | (when > self.end)] = np.nan
+        return pd.DataFrame(shares, pd.Index(when, name="time"), self.states)
+
+    def time_in_states(self, until: float) -> pd.Series:
+        """The area under each state's curve, from the start."""
+        if not self.start <= until <= self.end:
+            raise ValueError(f"until={until!r} must be from {self.start:g} to {self.end:g}.")
+        return pd.Series(
+            np.diff(np.minimum(self._times, until), append=until) @ self._shares, self.states
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The chances at the end of the data, with log-log intervals."""
+        lower, upper = self._limits()
+        last = {"probability": self._shares, "se": self._se, "lower": lower, "upper": upper}
+        return pd.DataFrame(
+            {name: v[-1] for name, v in last.items()}, pd.Index(self.states, name="state")
+        )
+
+    def plot(
+        self, ax: "Axes | None" = None, *, state: Any = None, label: str | None = None
+    ) -> "Axes":
+        """The states stacked; or, given a `state` or a `label`, as curves with bands."""
+        from mortkit.multistate.plots import plot_stacked, plot_state_curves
+
+        tables = [self._frame(values) for values in (self._shares, *self._limits())]
+        tables = [pd.concat([t, t.iloc[[-1]].set_axis([self.end])]) for t in tables]
+        if state is None and label is None:
+            return plot_stacked(tables[0], ax, steps=True)
+        if state is not None and state not in self.states:
+            raise ValueError(f"There is no state {state!r}. Use one of {listing(self.states, 20)}.")
+        return plot_state_curves(tables, self.states[1:] if state is None else (state,), label, ax)
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        shares = np.clip(self._shares, 0, 1)
+        return survival_interval(
+            shares, self._se / np.where(shares > 0, shares, 1), "log-log", self.level
+        )
+
+    def _frame(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values.copy(), pd.Index(self._times, name="time"), self.states)

@@ -1,0 +1,158 @@
+"""A fitted model beside what its panel shows directly."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.confidence import tail_probability
+from mortkit.core.errors import DataError
+from mortkit.core.result import Result
+from mortkit.multistate.curves import approximate
+from mortkit.multistate.kolmogorov import Questions, System, solve
+from mortkit.multistate.panel import Sightings
+from mortkit.multistate.parameters import Parameters
+from mortkit.multistate.segments import Segments, patterns_of
+from mortkit.survival.kaplan_meier import KaplanMeier
+from mortkit.survival.lives import Lives
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class Followed:
+    """The lives of a fit, each of which can be projected from where its first stretch starts."""
+
+    parameters: Parameters
+    point: Floats
+    seen: Sightings
+    segments: Segments
+    x: Floats
+    dated: Flags
+
+    @property
+    def firsts(self) -> tuple[Integers, Integers]:
+        """The lives that have a stretch, and the first stretch of each."""
+        return np.unique(self.seen.life[self.segments.sighting], return_index=True)
+
+    def chances(self, stretch: Integers, ages: Floats) -> Floats:
+        """The chance of each living state at each age, from the start of the matching stretch."""
+        parameters, graph = self.parameters, self.parameters.graph
+        living, system = len(graph.living), System.of(graph)
+        patterns, pattern = patterns_of(self.x)
+        each = stretch.repeat(living)
+        rows = np.arange(len(each))
+        probes = np.column_stack([rows % living, rows, 0 * rows + 1])
+        starts = pattern[each], self.segments.origin[each], self.segments.start[each]
+        kinds = np.eye(len(graph.states))[:living], np.zeros(living, dtype=bool)
+        questions = Questions.arrange(*starts, ages.repeat(living), probes, *kinds)
+        model = parameters.model(self.point)
+        curves = approximate(model._curves_at, questions.edges(model.moves.values(), system))
+        opening = parameters.opening(self.point, len(graph.states))[:, :1].copy()
+        return solve(
+            system, curves, questions, opening, parameters.times(self.point, patterns)
+        ).reshape(-1, living)
+
+
+def survival(fit: Followed, level: float) -> "Check":
+    """Each step's chance of survival is that of the lives who have set out, as the model mixes them."""
+    graph, seen, segments = fit.parameters.graph, fit.seen, fit.segments
+    if not (graph.absorbing and fit.dated[~graph.is_living].all()):
+        raise DataError(
+            "Kaplan-Meier needs dated deaths, named in exact=. Use .check_prevalence()."
+        )
+    lives, stretch = fit.firsts
+    last = seen[seen.last]
+    last = last[np.searchsorted(last.life, lives)]
+    late = (segments.count < 0).any()
+    entry = seen.age[seen.first] if late else segments.start[stretch]
+    died = last.known & (last.state >= len(graph.living))
+    observed = Lives(entry, last.age, died, np.ones(len(lives)))[last.age > entry]
+    ages = np.linspace(observed.start, observed.end, 61)
+
+    keys = np.column_stack(
+        [patterns_of(fit.x)[1][stretch], segments.origin[stretch], segments.start[stretch], entry]
+    )
+    _, kept, count = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    grid = np.maximum(ages, entry[kept, None])
+    alive = (
+        fit.chances(stretch[kept].repeat(len(ages)), grid.ravel()).sum(axis=1).reshape(grid.shape)
+    )
+    alive *= count[:, None] / alive[:, :1]
+    # Half of a life's time in a step is lost if it dies there.
+    exposure = np.sum(np.diff(grid) * (alive[:, 1:] + alive[:, :-1]) / 2, axis=0)
+    rate = np.diff(ages) * -np.diff(alive).sum(axis=0) / np.maximum(exposure, 1e-300)
+    expected = np.cumprod(np.append(1.0, np.maximum((1 - rate / 2) / (1 + rate / 2), 0)))
+
+    curve = KaplanMeier(observed, "log-log", level, False, ()).at(ages)
+    table = curve[["survival", "lower", "upper"]].rename(columns={"survival": "observed"})
+    table = pd.concat({"survival": table.assign(expected=expected)}, names=["quantity", "age"])
+    return Check("Survival: Kaplan-Meier and the model", table, "Survival", dense=True)
+
+
+def prevalence(
+    fit: Followed, censuses: Floats, bands: Sequence[float] | None, level: float
+) -> "Check":
+    """Each sighting is set against that life's chances at that age, given that it is alive."""
+    from scipy.special import betaincinv
+
+    graph, (lives, stretch) = fit.parameters.graph, fit.firsts
+    seen = fit.seen[(fit.seen.state < len(graph.living)) & np.isin(fit.seen.life, lives)]
+    own = stretch[np.searchsorted(lives, seen.life)]
+    # The sighting that a life is followed from would agree with the model by construction.
+    informative = (seen.age > fit.segments.start[own]) | (fit.segments.origin[own] < 0)
+    if not informative.any():
+        raise DataError("No life is seen twice in a living state, so there is nothing to check.")
+    seen, own = seen[informative], own[informative]
+    chances = fit.chances(own, seen.age)
+    if bands is None and len(censuses):
+        band = np.searchsorted(censuses, seen.age)
+    else:
+        edges = np.quantile(seen.age, np.linspace(0, 1, 9))[1:-1] if bands is None else bands
+        band = np.searchsorted(np.sort(edges), seen.age)
+    band = np.unique(band, return_inverse=True)[1]
+    count, tail, tables = np.bincount(band), tail_probability(level), {}
+    index = pd.Index(np.bincount(band, seen.age) / count, name="age")
+    for place, state in enumerate(graph.living):
+        found = np.bincount(band, seen.state == place)
+        lower = np.where(found > 0, betaincinv(found, count - found + 1, tail), 0)
+        upper = np.where(found < count, betaincinv(found + 1, count - found, 1 - tail), 1)
+        expected = np.bincount(band, chances[:, place] / chances.sum(axis=1)) / count
+        values = {"sightings": count, "observed": found / count, "lower": lower, "upper": upper}
+        tables[state] = pd.DataFrame(values | {"expected": expected}, index)
+    table = pd.concat(tables, names=["state"])
+    return Check(
+        "Prevalence among the living: sightings and the model", table, "Share of those seen"
+    )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Check(Result):
+    """What was `observed`, with its interval, beside what the model `expected`."""
+
+    _title: str
+    _table: pd.DataFrame
+    _quantity: str
+    dense: bool = False
+
+    notes = ()
+
+    @property
+    def title(self) -> str:
+        return self._title
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def summary(self) -> pd.DataFrame:
+        return self.table.iloc[:: 10 if self.dense else 1]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from mortkit.multistate.plots import plot_check
+
+        return plot_check(self._table, self._quantity, self.dense, ax)

@@ -1,0 +1,99 @@
+"""Covariates that multiply the rates of some moves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.design import Design, read_design, require_separable
+from mortkit.multistate.moves import Graph
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """The columns of every move's formula, side by side. Column c belongs to `move[c]`.
+
+    A column of 0s and 1s is left alone. Any other is centred and scaled, so that a covariate such
+    as the calendar year cannot overflow. `held` is a fixed coefficient, or NaN.
+    """
+
+    moves: int
+    designs: tuple[Design, ...]
+    names: tuple[str, ...]
+    move: Integers
+    centre: Floats
+    scale: Floats
+    held: Floats
+
+    @classmethod
+    def read(cls, frame: pd.DataFrame, graph: Graph, formulas: Any) -> tuple["Covariates", Floats]:
+        """From one formula for all moves, or a dict of them by move; and the rows' values."""
+        if formulas is None or isinstance(formulas, str):
+            formulas = dict.fromkeys(graph.keys, formulas) if formulas else {}
+        if not isinstance(formulas, Mapping):
+            raise TypeError('covariates= takes a formula such as "sex", or a dict of them by move.')
+        by_move = dict(sorted((graph.move(key), formula) for key, formula in formulas.items()))
+        built = {formula: read_design(frame, formula) for formula in set(by_move.values())}
+        for design, x in built.values():
+            spread = (x - x.mean(axis=0)) / x.std(axis=0)
+            require_separable(design.names, spread.T @ spread, len(x))
+        designs = tuple(built[formula][0] for formula in by_move.values())
+        x = np.hstack([np.empty((len(frame), 0)), *(built[f][1] for f in by_move.values())])
+        binary = np.isin(x, (0, 1)).all(axis=0)
+        centre, scale = np.where(binary, 0, x.mean(axis=0)), np.where(binary, 1, x.std(axis=0))
+        move = np.repeat(list(by_move), [len(d.names) for d in designs]).astype(np.int64)
+        names = tuple(name for design in designs for name in design.names)
+        made = cls(
+            len(graph.keys), designs, names, move, centre, scale, np.full(len(names), np.nan)
+        )
+        return made, (x - centre) / scale
+
+    @property
+    def free(self) -> Flags:
+        return np.isnan(self.held)
+
+    @property
+    def free_names(self) -> list[tuple[int, str]]:
+        return [(int(self.move[c]), self.names[c]) for c in np.flatnonzero(self.free)]
+
+    @property
+    def notes(self) -> list[str]:
+        """Which life the laws apply to, unmultiplied."""
+        values = dict(zip(self.names, self.centre, strict=True))
+        reference = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
+        return [f"The laws are for a life with {reference}. For others, use .model_for()."] * bool(
+            values
+        )
+
+    def holding(self, fixed: list[dict[str, float]]) -> tuple["Covariates", list[dict[str, float]]]:
+        """With those coefficients fixed that are named; and the values that are left for the laws."""
+        rest = [dict(values) for values in fixed]
+        held = [rest[m].pop(name, np.nan) for m, name in zip(self.move, self.names, strict=True)]
+        return replace(self, held=np.array(held, dtype=float)), rest
+
+    def standardise(self, profile: pd.DataFrame) -> Floats:
+        x = np.hstack([np.empty((len(profile), 0)), *(d.matrix(profile) for d in self.designs)])
+        return (x - self.centre) / self.scale
+
+    def times(self, beta: Floats, x: Floats) -> Floats:
+        every = self.held * self.scale
+        every[self.free] = beta
+        return np.exp((x * every) @ (self.move[:, None] == np.arange(self.moves)))
+
+    def contains(self, move: int, other: "Covariates", its_move: int) -> bool:
+        """Whether this move's terms can take any values that the other's can."""
+
+        def terms(covariates: Covariates, of: int) -> dict[str, float]:
+            return {
+                covariates.names[c]: covariates.held[c]
+                for c in np.flatnonzero(covariates.move == of)
+            }
+
+        mine, theirs = terms(self, move), terms(other, its_move)
+        return all(
+            np.isnan(own := mine.get(name, 0)) or own == theirs.get(name, 0)
+            for name in mine | theirs
+        )

@@ -1,0 +1,248 @@
+"""A fitted multi-state model, from exact dates or from a panel."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.core.ascent import Slope, ascend
+from mortkit.core.confidence import positive_interval, tail_probability
+from mortkit.core.errors import DataError, listing, warn
+from mortkit.core.fit import Comparable, Fit
+from mortkit.core.optimise import Optimum
+from mortkit.core.result import every_combination
+from mortkit.multistate.model import MultiState
+from mortkit.multistate.moves import arrow
+from mortkit.multistate.parameters import Parameters
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Seed = int | np.random.Generator | None
+
+
+def maximise(
+    parameters: Parameters, evaluate: Callable[[Floats], Slope]
+) -> tuple[Optimum, float, list[str]]:
+    """The maximum, its log-likelihood, and any warnings about it."""
+    ends = []
+    # A law that offers more than two starts may have several peaks.
+    counts = [len(law.starts) for law in parameters.laws]
+    with np.errstate(all="ignore"):
+        for attempt in range(min(max(counts), 4)):
+            start = parameters.start(attempt)
+            if evaluate(start).finite:
+                ends.append(ascend(parameters.space, start, evaluate, parameters.metric(start)))
+                if ends[-1][0].converged and max(counts) <= 2:
+                    break
+    if not ends:
+        raise DataError(
+            "No starting value gives these data a finite likelihood. Check that each law is "
+            "positive and not enormous at these ages, and the units of the clock."
+        )
+    optimum, loglik = max(ends, key=lambda end: round(end[1], 4) + 1e-3 * end[0].converged)
+    names, problems = np.array(parameters.names, dtype=object), []
+    if not optimum.converged:
+        problems.append(
+            "The search did not converge, so there are no standard errors. Simplify it."
+        )
+    if optimum.on_bound.any():
+        problems.append(
+            f"On a bound: {listing(names[optimum.on_bound], 20)}. Such a parameter has no standard "
+            "error, and the other errors treat it as fixed. A simpler law may fit as well."
+        )
+    if optimum.unidentified.any():
+        problems.append(
+            f"The data are too weak for {listing(names[optimum.unidentified], 20)}, which may have "
+            "run to a rate of 0, and so have no standard errors. Drop that move or covariate, use "
+            "a simpler law, or hold a value with fixed={...}."
+        )
+    return optimum, loglik, list(map(warn, problems))
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a model was fitted to. `n` is BIC's sample size, and `counting` says what it counts."""
+
+    method: str
+    lives: int
+    n: int
+    counting: str
+    youngest: float
+    oldest: float
+    fingerprint: int
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MultiStateFit(Fit, Comparable):
+    """`.model` has the fitted values. Parameters are named like "well -> dead: B"."""
+
+    _parameters: Parameters
+    _working: Optimum
+    loglik: float
+    _evidence: Evidence
+    unit: str
+    level: float
+    notes: tuple[str, ...]
+
+    @cached_property
+    def _optimum(self) -> Optimum:  # type: ignore[override]
+        """The optimum in the printed parameters, by the delta method."""
+        working, parameters = self._working, self._parameters
+        space = parameters.printed_space()
+        slopes = working.slopes(lambda point: space.inward(parameters.values(point)))
+        tainted = (np.abs(slopes) > 1e-9) @ (working.unidentified | working.on_bound)
+        point, cov = space.inward(parameters.values(working.point)), slopes @ working.cov @ slopes.T
+        return replace(
+            working, space=space, point=point, cov=cov, unidentified=tainted & ~working.on_bound
+        )
+
+    @cached_property
+    def model(self) -> MultiState:
+        """The fitted model; with covariates, that of the reference life."""
+        return self._parameters.model(self._working.point, unit=self.unit)
+
+    def model_for(self, profile: Mapping[str, Any]) -> MultiState:
+        """The fitted model for a life with these covariates."""
+        return self._parameters.model(self._working.point, self._standardised(profile), self.unit)
+
+    @property
+    def n(self) -> int:
+        return self._evidence.n
+
+    @property
+    def name(self) -> str:
+        laws = dict.fromkeys(
+            str(move).partition(":")[0].partition(",")[0] for move in self._parameters.moves
+        )
+        return f"{' and '.join(laws)} ({self.edf:g})"
+
+    @property
+    def title(self) -> str:
+        data = self._evidence
+        return (
+            f"Multi-state fit to {data.lives:,} lives, by {data.method}: log-likelihood "
+            f"{self.loglik:,.2f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f} (n = {data.n:,} {data.counting})"
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.summary()
+
+    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
+        if any(move.duration for move in self._parameters.moves):
+            return super()._tables()
+        age = float(f"{(self._evidence.youngest + self._evidence.oldest) / 2:.2g}")
+        try:
+            rates = self.model.at(age)
+        except ValueError:  # a law may be undefined one unit later
+            return super()._tables()
+        return [*super()._tables(), (f"A rate is not a probability. At {age:g}:", rates)]
+
+    def draws(
+        self,
+        simulations: int = 1000,
+        *,
+        profile: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+    ) -> list[MultiState]:
+        """Models with parameters drawn from the normal distribution of the estimates."""
+        if not isinstance(simulations, int | np.integer) or simulations < 2:
+            raise ValueError(f"simulations={simulations!r} must be a whole number, 2 or more.")
+        working, x = self._working, self._standardised(profile)
+        if not working.converged:
+            raise DataError("The fit did not converge, so it has no distribution. Simplify it.")
+        if working.unidentified.any():
+            warn(
+                "What the data are too weak for is held at its estimate, so these draws vary too little."
+            )
+        size = np.sqrt(np.diag(working.cov)) + (np.diag(working.cov) == 0)
+        spread, axes = np.linalg.eigh(working.cov / np.outer(size, size))
+        root = axes * np.sqrt(np.maximum(spread, 0)) @ axes.T * size
+        luck = np.random.default_rng(seed).normal(size=(simulations, len(size)))
+        points = np.clip(working.point + luck @ root, *working.space.limits)
+        return [self._parameters.model(point, x, self.unit) for point in points]
+
+    def bands(
+        self,
+        quantity: Callable[[MultiState], Any],
+        simulations: int = 1000,
+        *,
+        profile: Mapping[str, Any] | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Any function of the model, with its standard error and interval by simulation.
+
+        `quantity` may return a number, a Series or a frame. The result has a row for each value.
+        """
+        estimate = quantity(self.model if profile is None else self.model_for(profile))
+        if isinstance(estimate, pd.DataFrame):
+            index = pd.MultiIndex.from_product([estimate.index, estimate.columns])
+        else:
+            index = estimate.index if isinstance(estimate, pd.Series) else None
+        values = np.array(
+            [np.ravel(quantity(m)) for m in self.draws(simulations, profile=profile, seed=seed)],
+            dtype=float,
+        )
+        tail = tail_probability(self.level)
+        lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
+        spread = {"se": values.std(axis=0, ddof=1), "lower": lower, "upper": upper}
+        return pd.DataFrame({"estimate": np.ravel(estimate), **spread}, index)
+
+    def rates(self, ages: ArrayLike, *, profile: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """Each move's rate at these ages, with an interval by the delta method on its logarithm."""
+        at, x, working = (
+            np.unique(np.asarray(ages, dtype=float)),
+            self._standardised(profile),
+            self._working,
+        )
+
+        def rates_at(point: Floats) -> Floats:
+            return self._parameters.model(point, x)._curves_at(at)
+
+        with np.errstate(all="ignore"):
+            rate, slopes = rates_at(working.point).ravel(), working.slopes(rates_at)
+            se = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", slopes, working.cov, slopes), 0))
+        se[((slopes != 0) @ working.unidentified) | (not working.converged)] = np.nan
+        lower, upper = positive_interval(rate, se, self.level, log=True)
+        index = every_combination({"move": map(arrow, self._parameters.graph.keys), "age": at})
+        return pd.DataFrame({"rate": rate, "se": se, "lower": lower, "upper": upper}, index)
+
+    def plot(self, ax: "Axes | None" = None, *, moves: Any = None) -> "Axes":
+        """The fitted rates with their bands, on a log scale: all of them, or a list of `moves`."""
+        from mortkit.multistate.plots import plot_fitted_rates
+
+        graph, data = self._parameters.graph, self._evidence
+        chosen = range(len(graph.keys)) if moves is None else [graph.move(key) for key in moves]
+        if len(clocks := {self._parameters.moves[m].duration for m in chosen}) > 1:
+            raise ValueError(
+                "Some rates are by age and some by duration. Choose one kind in moves=."
+            )
+        zero = data.youngest * (by_duration := clocks.pop())
+        ages = np.linspace(data.youngest - zero, data.oldest - zero, 201)[1:]
+        table = self.rates(ages).loc[[arrow(graph.keys[m]) for m in chosen]]
+        return plot_fitted_rates(
+            table, "Time in the state" if by_duration else "Age", self.unit, ax
+        )
+
+    def contains(self, other: Any) -> bool | None:
+        return self._parameters.contains(other._parameters) if other.edf < self.edf else None
+
+    def _same_data_as(self, other: Any) -> bool:
+        return isinstance(other, MultiStateFit) and other._evidence == self._evidence
+
+    def _standardised(self, profile: Mapping[str, Any] | None) -> Floats | None:
+        if profile is None:
+            return None
+        return self._parameters.covariates.standardise(pd.DataFrame([dict(profile)]))[0]
+
+
+def fingerprint(*arrays: np.ndarray) -> int:
+    """A number that is the same for the same data, in any order."""
+    bits = (np.ascontiguousarray(array, dtype=float).view(np.uint64) for array in arrays)
+    return hash(tuple(int(each.sum()) for each in bits))

@@ -1,0 +1,149 @@
+"""Laws of transition fitted to histories with exact dates."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Floats
+from mortkit.core.ascent import Slope
+from mortkit.core.confidence import tail_probability
+from mortkit.core.errors import DataError
+from mortkit.core.laws import Law, Rates
+from mortkit.multistate.covariates import Covariates
+from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, maximise
+from mortkit.multistate.histories import STAYS, Stays, read_stays, refuse_lives
+from mortkit.multistate.moves import Graph, Key, Move, arrow, read_moves
+from mortkit.multistate.occurrence import tally
+from mortkit.multistate.parameters import Parameters
+
+BANDS = 12  # of crude rates, from which the laws take their starting values
+
+
+def fit_histories(
+    histories: pd.DataFrame,
+    moves: Mapping[Key, Any],
+    *,
+    covariates: str | Mapping[Key, str] | None = None,
+    fixed: Mapping[Any, Any] | None = None,
+    unit: str = "year",
+    level: float = 0.95,
+    **names: Any,
+) -> MultiStateFit:
+    """Fit a law to each move, when the date of every move is known (lesson 08).
+
+    Each stay adds ln μ(exit) for the move that ends it, less ∫ μ over the stay for every move that
+    it was at risk of. A `Move` with `duration=True` has a law of the time in the state.
+
+    `histories` and `names` are as in `occurrence_exposure`, and the rest as in `fit_panel`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> stays = pd.DataFrame({"id": [1, 2, 3], "state": "well", "entry": 0, "exit": [1, 2, 5]})
+    >>> fit = mk.fit_histories(stays.assign(to=["dead", None, "dead"]), {("well", "dead"): mk.Constant})
+    >>> fit.params.round(4).to_dict()
+    {'well -> dead: rate': 0.25}
+    """
+    tail_probability(level)
+    laws = read_moves(moves)
+    graph = Graph(tuple(laws))
+    stays, rows, ids, notes = read_stays(histories, graph.states, **names)
+    refuse_lives(
+        ids, stays.life[~graph.is_living[stays.state]], "There is a stay after death", "Remove it."
+    )
+    for i, j in stays.pairs:
+        key, made = (graph.states[i], graph.states[j]), (stays.state == i) & (stays.to == j)
+        if key not in laws:
+            refuse_lives(
+                ids,
+                stays.life[made],
+                f"The model has no move {arrow(key)!r}",
+                "Add it, or correct the data.",
+            )
+        problem = f"The move {arrow(key)!r} is made after it stops at {laws[key].until:g}"
+        refuse_lives(
+            ids, stays.life[made & (stays.exit > laws[key].until)], problem, "Raise until=."
+        )
+    terms, x = Covariates.read(histories.iloc[rows], graph, covariates)
+    return fit_stays(stays, laws, terms, x, fixed, unit, level, notes)
+
+
+def fit_stays(
+    stays: Stays,
+    laws: Mapping[Key, Move],
+    covariates: Covariates,
+    x: Floats,
+    fixed: Mapping[Any, Any] | None = None,
+    unit: str = "year",
+    level: float = 0.95,
+    notes: list[str] | None = None,
+) -> MultiStateFit:
+    """`fit_histories` on checked arrays, whose states are in the order of the model's."""
+    graph = Graph(tuple(laws))
+    exposed = [
+        _at_risk(stays, pair, move) for pair, move in zip(graph.ends.T, laws.values(), strict=True)
+    ]
+    rates = [
+        crude_rates(own, pair, move, key)
+        for (own, _), pair, (key, move) in zip(exposed, graph.ends.T, laws.items(), strict=True)
+    ]
+    parameters = Parameters.from_rates(laws, rates, covariates, fixed)
+    free = parameters.covariates.free
+    of_move, coefficients = parameters.covariates.move[free], parameters.places[-2]
+
+    def evaluate(point: Floats) -> Slope:
+        times = parameters.times(point, x)
+        loglik, score, spread = 0.0, np.zeros(len(point)), np.zeros((len(point), len(point)))
+        for m, ((own, rows), law, place) in enumerate(
+            zip(exposed, parameters.laws, parameters.places, strict=False)
+        ):
+            made, scale = own.to == graph.ends[1, m], parameters.moves[m].times * times[rows, m]
+            rate, *slopes = law.hazards(point[place], own.exit[made])
+            expected = scale * law.integrals(point[place], own.entry, own.exit)
+            scores = -expected[1:]
+            scores[:, made] += np.reshape(slopes, (len(scores), len(rate))) / rate
+            scores = np.vstack([scores, x[rows][:, free][:, of_move == m].T * (made - expected[0])])
+            places = np.append(
+                np.arange(place.start, place.stop),
+                coefficients.start + np.flatnonzero(of_move == m),
+            )
+            loglik += np.log(scale[made] * rate).sum() - expected[0].sum()
+            score[places], spread[np.ix_(places, places)] = scores.sum(axis=1), scores @ scores.T
+        return Slope(loglik, score, spread)
+
+    optimum, loglik, problems = maximise(parameters, evaluate)
+    moved = stays.to != STAYS
+    span = float(stays.entry.min()), float(stays.exit.max())
+    evidence = Evidence(
+        "exact dates",
+        len(np.unique(stays.life)),
+        max(int(moved.sum()), 1),
+        "moves",
+        *span,
+        fingerprint(stays.exit[moved]),
+    )
+    notes = [*(notes or []), *parameters.covariates.notes, *problems]
+    return MultiStateFit(parameters, optimum, loglik, evidence, unit, level, tuple(notes))
+
+
+def _at_risk(stays: Stays, pair: np.ndarray, move: Move) -> tuple[Stays, np.ndarray]:
+    """The stays that could end in a move, on its own clock; and their places."""
+    rows = np.flatnonzero((stays.state == pair[0]) & (stays.entry < move.until))
+    own = replace(stays[rows], exit=np.minimum(stays.exit[rows], move.until))
+    return own.on_duration() if move.duration and len(own) else own, rows
+
+
+def crude_rates(stays: Stays, pair: np.ndarray, move: Move, key: Key) -> Rates:
+    """A move's rates in bands, from the stays that are at risk of it."""
+    if not len(stays):
+        if isinstance(move.law, Law):
+            return Rates(np.ones(1), np.zeros(1), np.ones(1))
+        raise DataError(
+            f"Nobody is ever at risk of the move {arrow(key)!r}. Drop it, or give its law values."
+        )
+    edges = np.linspace(stays.entry.min(), stays.exit.max(), BANDS + 1)
+    rates = Rates((edges[1:] + edges[:-1]) / 2, *tally(stays, (pair[0], pair[1]), edges))
+    return rates[rates.exposure > 0]

@@ -1,0 +1,166 @@
+"""Hiding exact dates behind censuses, and the shortcut that guesses them back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.errors import listing, warn
+from mortkit.multistate.histories import STAYS, Stays, as_labels, describe_lives, read_stays
+from mortkit.multistate.moves import State
+from mortkit.multistate.panel import ALIVE, Sightings, read_sightings
+
+MOST_SIGHTINGS = 50_000_000
+
+
+def to_panel(
+    histories: pd.DataFrame,
+    censuses: Sequence[float] | None = None,
+    exact: Sequence[State] = (),
+    *,
+    every: float | None = None,
+    missed: float = 0,
+    seed: int | np.random.Generator | None = None,
+    **names: Any,
+) -> pd.DataFrame:
+    """What a study would see of dated histories, if it looked only now and then (lesson 09).
+
+    It looks at the ages `censuses`, or at each life's entry and then `every` so often. Each
+    sighting of a living state is `missed` with that chance. A last move into a state in `exact`
+    keeps its date; any other is seen at the next look, if there is one before the study closes.
+    A life that leaves alive between looks gets a last row with the state "alive".
+
+    `histories` and `names` are as in `occurrence_exposure`. Other columns are carried along.
+
+    Examples
+    --------
+    >>> stays = {"id": 1, "state": ["well", "ill"], "entry": [60, 63], "exit": [63, 67.5]}
+    >>> to_panel(pd.DataFrame(stays).assign(to=["ill", "dead"]), every=5, exact=["dead"])
+       id   age state
+    0   1  60.0  well
+    1   1  65.0   ill
+    2   1  67.5  dead
+    """
+    if (censuses is None) == (every is None) or not (every is None or every > 0):
+        raise ValueError("Give either the ages of the censuses=, or a positive gap as every=.")
+    if not 0 <= missed <= 1:
+        raise ValueError(f"missed={missed!r} must be a chance, from 0 to 1.")
+    stays, rows, ids, _ = read_stays(histories, **names)
+    dated = _flags(exact, stays.states)
+    if every is None:
+        looks, offset = np.unique(np.asarray(censuses, dtype=float)), np.zeros(len(stays))
+    else:
+        first = np.diff(stays.life, prepend=-1) != 0
+        offset = stays.entry[np.flatnonzero(first)[np.cumsum(first) - 1]]
+        if np.sum(stays.exit - stays.entry) / every > MOST_SIGHTINGS:
+            raise ValueError(f"every={every!r} would make too many sightings. Use a longer gap.")
+        looks = every * np.arange(np.max(stays.exit - offset) // every + 2)
+    seen = observe(stays, ids, looks, offset, dated, missed, seed)
+    if len(unseen := np.setdiff1d(stays.life, seen.life)):
+        warn(f"The panel has no row for {describe_lives(ids, unseen)}, whom the study never sees.")
+    used = [names.get(name, name) for name in ("id", "state", "entry", "exit", "to", "began")]
+    others = histories.drop(columns=used, errors="ignore").iloc[rows[seen.row]]
+    panel = pd.DataFrame(
+        {
+            "id": ids[seen.life],
+            "age": seen.age,
+            "state": as_labels([*seen.states, ALIVE])[seen.state],
+        }
+    )
+    return panel.join(others.reset_index(drop=True), rsuffix="_of_history")
+
+
+def observe(
+    stays: Stays,
+    ids: pd.Index,
+    looks: Floats,
+    offset: Floats,
+    dated: Flags,
+    missed: float,
+    seed: int | np.random.Generator | None,
+) -> Sightings:
+    """Look at each stay at the ages `offset` + `looks`. A sighting's `row` is its stay."""
+    last = np.diff(stays.life, append=-1) != 0
+    low = np.searchsorted(looks, (stays.entry - offset).round(10))
+    high = np.searchsorted(looks, (stays.exit - offset).round(10))
+    upto = np.searchsorted(looks, (stays.exit - offset).round(10), side="right")
+    censored = last & (stays.to == STAYS)
+    counts = np.where(censored, upto, high) - low
+    stay = np.arange(len(stays)).repeat(counts)
+    look = np.arange(len(stay)) - (np.cumsum(counts) - counts - low)[stay]
+    kept = np.random.default_rng(seed).random(len(stay)) >= missed
+    stay, age = stay[kept], (offset[stay] + looks[look])[kept]
+    state = stays.state[stay]
+
+    ends = np.flatnonzero(last)
+    is_dated, moved = np.append(dated, False)[stays.to[ends]], stays.to[ends] != STAYS
+    next_look = offset[ends] + np.append(looks, np.inf)[high[ends]]
+    when = np.where(moved & ~is_dated, next_look, stays.exit[ends])
+    # If every survivor leaves at one age, the study closes then, and makes no later look.
+    leaving = np.unique(stays.exit[censored])
+    closes = stays.exit.max() if len(leaving) == 1 else np.inf
+    # If undated deaths are found only at looks, then so is survival.
+    all_dated = is_dated[moved].all()
+    just_seen = np.isin(ends, stay[np.isclose(age, stays.exit[stay], rtol=1e-12, atol=0)])
+    shown = np.where(moved, when < closes * (1 + 1e-12), all_dated & ~just_seen)
+    stay, age = np.append(stay, ends[shown]), np.append(age, when[shown])
+    state = np.append(state, np.where(moved, stays.to[ends], len(stays.states))[shown])
+    seen = Sightings(stays.states, ids, stays.life[stay], age, state, stay)
+    return seen[np.lexsort((age, seen.life))]
+
+
+def midpoint(panel: pd.DataFrame, exact: Sequence[State] = (), **names: Any) -> pd.DataFrame:
+    """Histories in which each change between sightings is one move, at the midpoint (lesson 09).
+
+    A state in `exact` keeps its date, and is entered from the last state seen. A life last known
+    only to be alive is kept in that state too. The shortcut is biased; `fit_panel` is not.
+
+    Examples
+    --------
+    >>> panel = pd.DataFrame({"id": 1, "age": [60, 65, 67.5], "state": ["well", "ill", "dead"]})
+    >>> midpoint(panel, exact=["dead"])
+       id state  entry  exit    to
+    0   1  well   60.0  62.5   ill
+    1   1   ill   62.5  67.5  dead
+    """
+    seen, _ = read_sightings(panel, None, **names)
+    stays, sighting = at_midpoints(seen, _flags(exact, seen.states))
+    if len(lost := np.setdiff1d(seen.life, stays.life)):
+        warn(f"Left out {describe_lives(seen.ids, lost)}, with no row after a known state.")
+    used = [names.get(name, name) for name in ("id", "age", "state")]
+    others = panel.drop(columns=used).iloc[seen.row[sighting]].reset_index(drop=True)
+    return stays.frame(seen.ids).join(others, rsuffix="_of_panel")
+
+
+def at_midpoints(seen: Sightings, dated: Flags) -> tuple[Stays, Integers]:
+    """The stays, and the sighting with which each begins."""
+    rows = np.flatnonzero(seen.known | (seen.last & (seen.previous(seen.known) >= 0)))
+    seen = seen[rows]
+    before = np.append(0, seen.state[:-1])
+    state = np.where(seen.known, seen.state, before)
+    changed = ~seen.first & (state != before)
+    middle = (seen.age + np.append(0, seen.age[:-1])) / 2
+    begins = np.where(changed & ~dated[state], middle, seen.age)
+    heads = np.flatnonzero(seen.first | changed)
+    tails = np.append(heads[1:], len(seen)) - 1
+    moves, following = ~seen.last[tails], np.minimum(tails + 1, len(seen) - 1)
+    exit = np.where(moves, begins[following], seen.age[tails])
+    to = np.where(moves, state[following], STAYS)
+    stays = Stays(
+        seen.states, seen.life[heads], state[heads], begins[heads], exit, to, begins[heads]
+    )
+    # Nobody is seen to stay in, or to leave, an absorbing state.
+    is_left = np.bincount(state[~seen.last], minlength=len(dated)) > 0
+    kept = (exit > stays.entry) & is_left[stays.state]
+    return stays[kept], rows[heads[kept]]
+
+
+def _flags(exact: Any, states: tuple[State, ...]) -> Flags:
+    chosen = list(exact) if isinstance(exact, list | tuple | set) else [exact]
+    if unknown := [state for state in chosen if state not in states]:
+        warn(
+            f"exact= names {listing(unknown)}, which nobody enters. The states are {listing(states, 20)}."
+        )
+    return np.array([state in chosen for state in states])

@@ -1,0 +1,158 @@
+"""Occurrence-exposure rates: the moves made, over the time at risk of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats
+from mortkit.core.confidence import poisson_interval, tail_probability
+from mortkit.core.errors import DataError, counted
+from mortkit.core.laws import Constant, piecewise
+from mortkit.core.result import Result, every_combination, group_keys, group_label
+from mortkit.multistate.histories import STAYS, Stays, read_stays
+from mortkit.multistate.model import MultiState
+from mortkit.multistate.moves import Key, Move, arrow
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def occurrence_exposure(
+    histories: pd.DataFrame,
+    bands: Sequence[float] | None = None,
+    *,
+    duration: bool = False,
+    by: columns.By = None,
+    level: float = 0.95,
+    **names: Any,
+) -> "OccurrenceExposure":
+    """Each move's rate, N/E, with standard error √N/E, in bands (low, high] of age (lesson 08).
+
+    Parameters
+    ----------
+    histories
+        One row for each stay: `id`, `state`, `entry`, `exit`, and the state moved `to`, which is
+        blank if the row ends with no move. `began` may give an earlier start to the stay.
+    bands
+        The edges of the bands; by default there is one band.
+    duration
+        Band the time since coming into the state, and not the age.
+    names
+        Other names for those columns.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> stays = mk.histories(mk.datasets.load("brv"), "married", {"widowed": "widowed", "dead": "died"}, apart=0.001)
+    >>> mk.occurrence_exposure(stays).table["moves"].sum().item()
+    438
+    """
+    tail_probability(level)
+    stays, rows, _, notes = read_stays(histories, **names)
+    stays = stays.on_duration() if duration else stays
+    edges = np.array([stays.entry.min(), stays.exit.max()] if bands is None else bands, dtype=float)
+    if edges.ndim != 1 or len(edges) < 2 or not (np.diff(edges) > 0).all():
+        raise ValueError(f"bands={bands!r} must be two or more rising edges, as in [40, 60, 80].")
+    if not (pairs := stays.pairs):
+        raise DataError("Nobody moves. Check the column that names the state moved to.")
+    group_names = columns.names_in(by)
+    codes, labels = columns.group_codes(histories, group_names)
+    tallies = [
+        [tally(stays[codes[rows] == g], pair, edges) for pair in pairs] for g in range(len(labels))
+    ]
+    moves, exposure = np.moveaxis(np.array(tallies), 2, 0)
+    if outside := int((stays.to != STAYS).sum() - moves.sum()):
+        notes.append(f"The bands leave out {counted(outside, 'move')}, and any time outside them.")
+    keys = [(stays.states[i], stays.states[j]) for i, j in pairs]
+    groups = [group_label(key) for key in group_keys(labels)] if group_names else []
+    return OccurrenceExposure(keys, groups, edges, moves, exposure, duration, level, tuple(notes))
+
+
+def tally(stays: Stays, pair: tuple[int, int], edges: Floats) -> tuple[Floats, Floats]:
+    """One move's count and exposure in each band."""
+    own = stays[stays.state == pair[0]]
+    made = np.diff(np.searchsorted(np.sort(own.exit[own.to == pair[1]]), edges, side="right"))
+    lived = [np.sum(np.clip(edge, own.entry, own.exit) - own.entry) for edge in edges]
+    return made.astype(float), np.diff(lived)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OccurrenceExposure(Result):
+    """Rates by group, move and band."""
+
+    _keys: list[Key]
+    _groups: list[str]
+    _edges: Floats
+    _moves: Floats
+    _exposure: Floats
+    duration: bool
+    level: float
+    notes: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        return f"Occurrence-exposure rates per unit of time, by {self._clock}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Moves, exposure and rate, with an exact Poisson interval. `low` and `high` are the band."""
+        levels = {"group": self._groups or [""], "move": map(arrow, self._keys)}
+        index = every_combination(levels | {"low": self._edges[:-1]})
+        moves, exposure = self._moves.ravel(), self._exposure.ravel()
+        at_risk = np.where(exposure > 0, exposure, np.nan)
+        lower, upper = poisson_interval(moves, self.level)
+        counts = {"high": np.resize(self._edges[1:], len(moves)), "moves": moves.astype(int)}
+        rates = {"rate": moves, "se": np.sqrt(moves), "lower": lower, "upper": upper}
+        values = counts | {"exposure": exposure} | {name: v / at_risk for name, v in rates.items()}
+        return pd.DataFrame(values, index if self._groups else index.droplevel(0))
+
+    def summary(self) -> pd.DataFrame:
+        return self.table
+
+    def tests(self) -> pd.DataFrame:
+        """Likelihood-ratio tests that a move's rate is the same in every band, and in every group.
+
+        The statistic is 2·Σ N·ln(N / expected), where a common rate gives the expected moves.
+        """
+        from scipy.special import chdtrc, xlogy
+
+        rows = {}
+        for across, axis in [("bands", 1), ("groups", 0)]:
+            for m, key in enumerate(self._keys):
+                moves, exposure = self._moves[:, m], self._exposure[:, m]
+                total = exposure.sum(axis, keepdims=True)
+                if df := int((exposure > 0).sum() - (total > 0).sum()):
+                    expected = (
+                        exposure * moves.sum(axis, keepdims=True) / np.where(total > 0, total, 1)
+                    )
+                    ratio = 2 * np.sum(xlogy(moves, moves) - xlogy(moves, expected))
+                    rows[across, arrow(key)] = (ratio, df, chdtrc(df, max(ratio, 0)))
+        if not rows:
+            raise ValueError("There is nothing to test. Pass bands= or by=.")
+        index = pd.MultiIndex.from_tuples(rows, names=["same across", "move"])
+        return pd.DataFrame(rows.values(), index, ["likelihood_ratio", "df", "p_value"])
+
+    @property
+    def model(self) -> MultiState:
+        """The model with these rates. Those of the first and last bands carry on beyond them."""
+        if self._groups or not (self._exposure > 0).all():
+            raise DataError(
+                "A model needs one group, and exposure in every band. Change the bands."
+            )
+        law = piecewise(*self._edges[1:-1].tolist()) if len(self._edges) > 2 else Constant
+        rates = zip(self._keys, (self._moves / self._exposure)[0].tolist(), strict=True)
+        return MultiState({key: Move(law(*row), duration=self.duration) for key, row in rates})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Each rate at the middle of its band, with its interval, on a log scale."""
+        from mortkit.multistate.plots import plot_banded_rates
+
+        return plot_banded_rates(self.table, self._clock.capitalize(), ax)
+
+    @property
+    def _clock(self) -> str:
+        return "time in the state" if self.duration else "age"

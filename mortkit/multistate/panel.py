@@ -1,0 +1,127 @@
+"""A panel: one row for each sighting of a life. From a user's frame to checked arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.errors import DataError, counted, warn
+from mortkit.multistate.histories import describe_lives, life_numbers, refuse_lives, state_numbers
+from mortkit.multistate.moves import Graph, State, arrow
+from mortkit.survival.prepare import merge_ties
+
+ALIVE = "alive"  # in place of a state: known to be alive, and no more
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    """Rows in order of life and age. State number `len(states)` means alive, in an unknown state.
+
+    `row` is each sighting's place in the user's frame.
+    """
+
+    states: tuple[State, ...]
+    ids: pd.Index
+    life: Integers
+    age: Floats
+    state: Integers
+    row: Integers
+
+    def __getitem__(self, chosen: Flags | Integers) -> "Sightings":
+        return replace(
+            self, **{n: getattr(self, n)[chosen] for n in ("life", "age", "state", "row")}
+        )
+
+    def __len__(self) -> int:
+        return len(self.life)
+
+    @cached_property
+    def first(self) -> Flags:
+        return np.diff(self.life, prepend=-1) != 0
+
+    @cached_property
+    def last(self) -> Flags:
+        return np.diff(self.life, append=-1) != 0
+
+    @cached_property
+    def known(self) -> Flags:
+        return self.state < len(self.states)
+
+    def previous(self, counts: Flags) -> Integers:
+        """For each row, the life's latest earlier row among `counts`; −1 if there is none."""
+        latest = np.append(
+            -1, np.maximum.accumulate(np.where(counts, np.arange(len(self)), -1))[:-1]
+        )
+        return np.where(self.life[latest] == self.life, latest, -1)
+
+
+def read_sightings(
+    panel: pd.DataFrame,
+    states: Sequence[State] | None,
+    *,
+    alive: Any = ALIVE,
+    id: str = "id",
+    age: str = "age",
+    state: str = "state",
+) -> tuple[Sightings, list[str]]:
+    """Sightings in order, one at each age; and what the user has been told."""
+    columns.require_frame(panel, "panel")
+    life, ids = life_numbers(panel, id)
+    if states is None:
+        states = [
+            s for s in pd.unique(columns.column(panel, state, "state").dropna()) if s != alive
+        ]
+    codes = state_numbers(panel, state, "state", [*states, *([alive] * (alive not in states))])
+    notes = []
+    if (blank := codes < 0).any():
+        notes.append(
+            f"The state is blank in {columns.describe_rows(panel, blank)}, which count as missed "
+            f"sightings. If such a life is known to be alive, write {alive!r}."
+        )
+        if blank.all():
+            raise DataError(f"Column {state!r} is empty. Name the right one with state=.")
+    rows = np.flatnonzero(~blank)
+    (ages,) = merge_ties(
+        columns.amounts(panel if len(rows) == len(panel) else panel.iloc[rows], age, "age")
+    )
+    seen = Sightings(tuple(states), ids, life[rows], ages, codes[rows], rows)
+    seen = seen[np.argsort(seen.life, kind="stable")]
+    if (backwards := ~seen.first & (np.diff(seen.age, prepend=0) < 0)).any():
+        who = describe_lives(ids, seen.life[backwards])
+        notes.append(warn(f"The rows were out of order for {who}, and have been sorted by age."))
+        seen = seen[np.lexsort((seen.age, seen.life))]
+
+    again = ~seen.first & (np.diff(seen.age, prepend=0) == 0)
+    if again.any():
+        seen = seen[np.lexsort((seen.state, seen.age, seen.life))]  # a known state comes first
+        clash = again & seen.known & (np.diff(seen.state, prepend=0) != 0)
+        cure = "Keep one, or if one followed the other, put it a little later."
+        refuse_lives(ids, seen.life[clash], "There are two states at one age", cure)
+        who = describe_lives(ids, seen.life[again])
+        notes.append(f"Counted once: {counted(again.sum(), 'row')} with a repeated age, for {who}.")
+        seen = seen[~again]
+    return seen, notes
+
+
+def require_possible(seen: Sightings, graph: Graph) -> None:
+    """Refuse rows after death, and pairs of sightings that no moves could join."""
+    dead = seen.known & (seen.state >= len(graph.living))
+    problem = "There is a row after death"
+    refuse_lives(
+        seen.ids, seen.life[dead & ~seen.last], problem, "Remove it, or correct the death."
+    )
+    before = seen.previous(seen.known)
+    paired = np.flatnonzero((before >= 0) & seen.known)
+    origin, target = seen.state[before[paired]], seen.state[paired]
+    if (barred := np.isinf(graph.hops[origin, target])).any():
+        i, j = origin[barred][0], target[barred][0]
+        problem = (
+            f"The model has no way to make the move {arrow((graph.states[i], graph.states[j]))!r}"
+        )
+        culprits = seen.life[paired[(origin == i) & (target == j)]]
+        refuse_lives(seen.ids, culprits, problem, "Add a move that allows it, or correct the data.")
