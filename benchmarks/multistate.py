@@ -23,9 +23,7 @@ def compare_with_msm() -> None:
     if r_has("msm"):
         theirs, its_deviance = r_numbers(__file__, 7)
         assert abs(deviance - its_deviance) < 0.01
-        print(
-            f"cav: mortkit {1000 * ours:.0f} ms, msm {1000 * theirs:.0f} ms, {theirs / ours:.0f} times faster"
-        )
+        print(f"cav: mortkit {ours:.3f} s, msm {theirs:.2f} s, {theirs / ours:.0f} times faster")
 
 
 def fit(study: CensusStudy, panel: pd.DataFrame) -> PanelFit:

@@ -59,7 +59,7 @@ def ascend(
         step, gain = _step(bends, axes, here.score, radius)
         trial = np.clip(point + step, low, high)
         there, moved = evaluate(trial), trial - point
-        length, rise = np.sqrt(moved @ metric @ moved), there.loglik - here.loglik
+        length, rise = float(np.sqrt(moved @ metric @ moved)), there.loglik - here.loglik
         if not (there.finite and length > 0 and rise > (-NEGLIGIBLE if gain < NEGLIGIBLE else 0)):
             radius = min(length, radius) / 4
             continue

@@ -122,3 +122,20 @@ def add_key(figure: Figure, entries: Mapping[str, dict[str, Any]], columns: int 
     handles = [Line2D([], [], **look) for look in entries.values()]
     labels = [literal(label) for label in entries]
     figure.legend(handles, labels, loc="outside upper center", ncols=columns, columnspacing=1.3)
+
+
+def add_intervals(
+    ax: Axes,
+    place: Floats,
+    estimate: Floats,
+    lower: Floats,
+    upper: Floats,
+    color: str,
+    *,
+    upright: bool,
+) -> None:
+    """A point and a bar at each place."""
+    bars = np.column_stack([lower, upper, np.full(len(place), np.nan)]).ravel()
+    flip = slice(None, None, 1 if upright else -1)
+    ax.plot(*(place.repeat(3), bars)[flip], color=color, linewidth=2)
+    ax.plot(*(place, estimate)[flip], "o", color=color, markersize=7)

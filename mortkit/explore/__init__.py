@@ -6,6 +6,8 @@ from mortkit.explore.explorer import Explorer
 from mortkit.explore.graduation import hidden_fault, smoothing
 from mortkit.explore.heterogeneity import frailty, ratio_or_difference, small_group
 from mortkit.explore.laws import beat_the_fit, extrapolation, heligman_pollard
+from mortkit.explore.multistate import claim_duration, competing_risks
+from mortkit.explore.panels import benefits, census_gap
 from mortkit.explore.regression import crossing_hazards, partial_likelihood, tie_rules
 from mortkit.explore.survival import bandwidth, starting_age, survival_curve
 from mortkit.explore.survival_simulations import censoring, coverage
@@ -18,7 +20,11 @@ __all__ = [
     "Steps",
     "bandwidth",
     "beat_the_fit",
+    "benefits",
     "censoring",
+    "census_gap",
+    "claim_duration",
+    "competing_risks",
     "correspondence",
     "coverage",
     "crossing_hazards",

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from mortkit.core import style
 from mortkit.core.arrays import Floats
+from mortkit.core.density import density
 from mortkit.core.errors import DataError, counted
 from mortkit.core.laws import GammaFrailty, Gompertz, Law, Mixture, Rates
 from mortkit.core.life_table import LifeTable
@@ -21,7 +22,7 @@ from mortkit.explore.explorer import Explorer
 from mortkit.graduation.plots import CRUDE
 from mortkit.io import datasets
 from mortkit.regression.estimation_risk import DRAWS, simulate_fits
-from mortkit.regression.group_plots import LOOKS, NAMES, density
+from mortkit.regression.group_plots import LOOKS, NAMES
 from mortkit.regression.group_tables import read_portfolio
 from mortkit.regression.three_models import MODELS, Portfolio, cox_ratios, lin_ying_gaps
 

@@ -16,7 +16,7 @@ from mortkit.core.errors import DataError
 from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
 from mortkit.explore.explorer import Explorer
 from mortkit.regression.cox import CoxFit, fit_cox
-from mortkit.regression.plots import draw_by_period, draw_intervals
+from mortkit.regression.plots import draw_by_period
 from mortkit.regression.records import Records, Sample, read_sample
 from mortkit.survival.lives import Lives
 
@@ -222,7 +222,9 @@ def _draw_rules(axes: tuple[Axes, Axes], sample: Sample, origin: float, tick: fl
         spread = 1.96 * np.sqrt(optimum.cov[0]) * [[0], [-1], [1]]
         ratio, low, high = np.exp(optimum.space.outward(optimum.point + spread))
         if fit.converged:
-            draw_intervals(axes[1], np.array([row + 0.0]), ratio, low, high, color, upright=False)
+            style.add_intervals(
+                axes[1], np.array([row + 0.0]), ratio, low, high, color, upright=False
+            )
         words.append(f"{rule.title()} " + (f"{ratio[0]:.2f}" if fit.converged else "none"))
     likelihood = fit._likelihood
     line = likelihood.timeline

@@ -1,5 +1,6 @@
 """The Aalen-Johansen estimator: Kaplan-Meier for any number of states."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -56,18 +57,24 @@ def aalen_johansen(
     stays, rows, _, notes = read_stays(histories, **names)
     group_names = columns.names_in(by)
     if not group_names:
-        return _estimate(stays, start, initial, level, notes, "")
+        return estimate(stays, start, initial, level, notes, "")
     codes, labels = columns.group_codes(histories, group_names)
     results = {
-        group: _estimate(stays[codes[rows] == code], start, initial, level, [], group_prefix(group))
+        group: estimate(stays[codes[rows] == code], start, initial, level, [], group_prefix(group))
         for code, group in enumerate(group_keys(labels))
     }
     return Grouped(tuple(group_names), results, tuple(notes))
 
 
-def _estimate(
-    stays: Stays, start: float | None, initial: Any, level: float, notes: list[str], prefix: str
+def estimate(
+    stays: Stays,
+    start: float | None = None,
+    initial: Any = None,
+    level: float = 0.95,
+    notes: Sequence[str] = (),
+    prefix: str = "",
 ) -> "AalenJohansen":
+    """`aalen_johansen` on checked stays. `prefix` starts any message."""
     size, first = len(stays.states), stays.entry.min(initial=np.inf)
     start = first if start is None else max(start, first)
     if not len(stays := stays[stays.exit > start]):

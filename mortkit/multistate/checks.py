@@ -59,7 +59,7 @@ class Followed:
 
 
 def survival(fit: Followed, level: float) -> "Check":
-    """Each step's chance of survival is that of the lives who have set out, as the model mixes them."""
+    """Each step's mortality is that of the lives who have set out, as the model mixes them."""
     graph, seen, segments = fit.parameters.graph, fit.seen, fit.segments
     if not (graph.absorbing and fit.dated[~graph.is_living].all()):
         raise DataError(
@@ -83,7 +83,6 @@ def survival(fit: Followed, level: float) -> "Check":
         fit.chances(stretch[kept].repeat(len(ages)), grid.ravel()).sum(axis=1).reshape(grid.shape)
     )
     alive *= count[:, None] / alive[:, :1]
-    # Half of a life's time in a step is lost if it dies there.
     exposure = np.sum(np.diff(grid) * (alive[:, 1:] + alive[:, :-1]) / 2, axis=0)
     rate = np.diff(ages) * -np.diff(alive).sum(axis=0) / np.maximum(exposure, 1e-300)
     expected = np.cumprod(np.append(1.0, np.maximum((1 - rate / 2) / (1 + rate / 2), 0)))

@@ -29,10 +29,19 @@ class Covariates:
     held: Floats
 
     @classmethod
+    def none(cls, graph: Graph, rows: int) -> tuple["Covariates", Floats]:
+        empty = np.empty(0)
+        return cls(len(graph.keys), (), (), empty.astype(np.int64), empty, empty, empty), np.empty(
+            (rows, 0)
+        )
+
+    @classmethod
     def read(cls, frame: pd.DataFrame, graph: Graph, formulas: Any) -> tuple["Covariates", Floats]:
         """From one formula for all moves, or a dict of them by move; and the rows' values."""
-        if formulas is None or isinstance(formulas, str):
-            formulas = dict.fromkeys(graph.keys, formulas) if formulas else {}
+        if not formulas:
+            return cls.none(graph, len(frame))
+        if isinstance(formulas, str):
+            formulas = dict.fromkeys(graph.keys, formulas)
         if not isinstance(formulas, Mapping):
             raise TypeError('covariates= takes a formula such as "sex", or a dict of them by move.')
         by_move = dict(sorted((graph.move(key), formula) for key, formula in formulas.items()))
@@ -69,7 +78,7 @@ class Covariates:
         )
 
     def holding(self, fixed: list[dict[str, float]]) -> tuple["Covariates", list[dict[str, float]]]:
-        """With those coefficients fixed that are named; and the values that are left for the laws."""
+        """With the named coefficients fixed; and the values that are left for the laws."""
         rest = [dict(values) for values in fixed]
         held = [rest[m].pop(name, np.nan) for m, name in zip(self.move, self.names, strict=True)]
         return replace(self, held=np.array(held, dtype=float)), rest

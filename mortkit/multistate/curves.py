@@ -22,7 +22,7 @@ _TO_POWERS = np.array(
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """On stretch k, curve c is Σ powers[k, c, j]·u^j, where u runs from −1 to 1 between its edges."""
+    """On stretch k, curve c is Σ powers[k, c, j]·u^j, as u runs from −1 to 1 along it."""
 
     edges: Floats
     powers: Floats

@@ -127,7 +127,8 @@ class MultiStateFit(Fit, Comparable):
         data = self._evidence
         return (
             f"Multi-state fit to {data.lives:,} lives, by {data.method}: log-likelihood "
-            f"{self.loglik:,.2f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f} (n = {data.n:,} {data.counting})"
+            f"{self.loglik:,.2f}, AIC {self.aic:,.1f}, BIC {self.bic:,.1f} "
+            f"(n = {data.n:,} {data.counting})"
         )
 
     @property
@@ -158,9 +159,7 @@ class MultiStateFit(Fit, Comparable):
         if not working.converged:
             raise DataError("The fit did not converge, so it has no distribution. Simplify it.")
         if working.unidentified.any():
-            warn(
-                "What the data are too weak for is held at its estimate, so these draws vary too little."
-            )
+            warn("The weak parameters are held at their estimates, so these draws vary too little.")
         size = np.sqrt(np.diag(working.cov)) + (np.diag(working.cov) == 0)
         spread, axes = np.linalg.eigh(working.cov / np.outer(size, size))
         root = axes * np.sqrt(np.maximum(spread, 0)) @ axes.T * size
@@ -196,22 +195,22 @@ class MultiStateFit(Fit, Comparable):
 
     def rates(self, ages: ArrayLike, *, profile: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Each move's rate at these ages, with an interval by the delta method on its logarithm."""
-        at, x, working = (
-            np.unique(np.asarray(ages, dtype=float)),
-            self._standardised(profile),
-            self._working,
-        )
+        at = np.unique(np.asarray(ages, dtype=float))
+        index = every_combination({"move": map(arrow, self._parameters.graph.keys), "age": at})
+        values = self._rates_with_errors(at, self._standardised(profile))
+        return pd.DataFrame(values.T, index, ["rate", "se", "lower", "upper"])
+
+    def _rates_with_errors(self, ages: Floats, x: Floats | None = None) -> Floats:
+        working = self._working
 
         def rates_at(point: Floats) -> Floats:
-            return self._parameters.model(point, x)._curves_at(at)
+            return self._parameters.model(point, x)._curves_at(ages)
 
         with np.errstate(all="ignore"):
             rate, slopes = rates_at(working.point).ravel(), working.slopes(rates_at)
             se = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", slopes, working.cov, slopes), 0))
         se[((slopes != 0) @ working.unidentified) | (not working.converged)] = np.nan
-        lower, upper = positive_interval(rate, se, self.level, log=True)
-        index = every_combination({"move": map(arrow, self._parameters.graph.keys), "age": at})
-        return pd.DataFrame({"rate": rate, "se": se, "lower": lower, "upper": upper}, index)
+        return np.array([rate, se, *positive_interval(rate, se, self.level, log=True)])
 
     def plot(self, ax: "Axes | None" = None, *, moves: Any = None) -> "Axes":
         """The fitted rates with their bands, on a log scale: all of them, or a list of `moves`."""

@@ -10,16 +10,12 @@ import pandas as pd
 from mortkit.core.arrays import Floats
 from mortkit.core.ascent import Slope
 from mortkit.core.confidence import tail_probability
-from mortkit.core.errors import DataError
-from mortkit.core.laws import Law, Rates
 from mortkit.multistate.covariates import Covariates
+from mortkit.multistate.crude import rates_of_stays
 from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, maximise
 from mortkit.multistate.histories import STAYS, Stays, read_stays, refuse_lives
 from mortkit.multistate.moves import Graph, Key, Move, arrow, read_moves
-from mortkit.multistate.occurrence import tally
 from mortkit.multistate.parameters import Parameters
-
-BANDS = 12  # of crude rates, from which the laws take their starting values
 
 
 def fit_histories(
@@ -43,7 +39,8 @@ def fit_histories(
     --------
     >>> import mortkit as mk
     >>> stays = pd.DataFrame({"id": [1, 2, 3], "state": "well", "entry": 0, "exit": [1, 2, 5]})
-    >>> fit = mk.fit_histories(stays.assign(to=["dead", None, "dead"]), {("well", "dead"): mk.Constant})
+    >>> stays["to"] = ["dead", None, "dead"]
+    >>> fit = mk.fit_histories(stays, {("well", "dead"): mk.Constant})
     >>> fit.params.round(4).to_dict()
     {'well -> dead: rate': 0.25}
     """
@@ -87,7 +84,7 @@ def fit_stays(
         _at_risk(stays, pair, move) for pair, move in zip(graph.ends.T, laws.values(), strict=True)
     ]
     rates = [
-        crude_rates(own, pair, move, key)
+        rates_of_stays(own, pair, move, key)
         for (own, _), pair, (key, move) in zip(exposed, graph.ends.T, laws.items(), strict=True)
     ]
     parameters = Parameters.from_rates(laws, rates, covariates, fixed)
@@ -134,16 +131,3 @@ def _at_risk(stays: Stays, pair: np.ndarray, move: Move) -> tuple[Stays, np.ndar
     rows = np.flatnonzero((stays.state == pair[0]) & (stays.entry < move.until))
     own = replace(stays[rows], exit=np.minimum(stays.exit[rows], move.until))
     return own.on_duration() if move.duration and len(own) else own, rows
-
-
-def crude_rates(stays: Stays, pair: np.ndarray, move: Move, key: Key) -> Rates:
-    """A move's rates in bands, from the stays that are at risk of it."""
-    if not len(stays):
-        if isinstance(move.law, Law):
-            return Rates(np.ones(1), np.zeros(1), np.ones(1))
-        raise DataError(
-            f"Nobody is ever at risk of the move {arrow(key)!r}. Drop it, or give its law values."
-        )
-    edges = np.linspace(stays.entry.min(), stays.exit.max(), BANDS + 1)
-    rates = Rates((edges[1:] + edges[:-1]) / 2, *tally(stays, (pair[0], pair[1]), edges))
-    return rates[rates.exposure > 0]

@@ -1,18 +1,19 @@
 """Maximum likelihood for lives whose state is seen only now and then."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.confidence import tail_probability
 from mortkit.core.errors import DataError, listing, require_option, warn
-from mortkit.core.laws import Rates
+from mortkit.core.laws.base import floats
 from mortkit.multistate import checks
 from mortkit.multistate.covariates import Covariates
+from mortkit.multistate.crude import rates_of_segments
 from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, maximise
 from mortkit.multistate.histories import describe_lives, refuse_lives
 from mortkit.multistate.kolmogorov import System
@@ -22,7 +23,6 @@ from mortkit.multistate.parameters import Parameters
 from mortkit.multistate.segments import PanelLikelihood, Segments
 
 LIKELIHOODS = ("exact", "one-jump")
-BANDS = 10  # of crude rates, from which the laws take their starting values
 MOST_CENSUSES = 60
 
 
@@ -75,7 +75,8 @@ def fit_panel(
     --------
     >>> import mortkit as mk
     >>> pairs = [(1, 2), (1, 4), (2, 1), (2, 3), (2, 4), (3, 2), (3, 4)]
-    >>> fit = mk.fit_panel(mk.datasets.load("cav"), dict.fromkeys(pairs, mk.Constant), [4], age="years")
+    >>> moves = dict.fromkeys(pairs, mk.Constant)
+    >>> fit = mk.fit_panel(mk.datasets.load("cav"), moves, exact=[4], age="years")
     >>> print(f"{-2 * fit.loglik:.4f} {fit.params['1 -> 2: rate']:.5f}")
     3968.7979 0.12787
     """
@@ -97,47 +98,67 @@ def fit_panel(
         raise ValueError('censuses= is only for likelihood="one-jump". Drop it.')
     seen, notes = read_sightings(panel, graph.states, **names)
     require_possible(seen, graph)
-    opens = None if initial is None else _opening_age(seen, graph, start, late_entry)
-    segments = Segments.between(seen, graph, dated, opens, late_entry)
+    opening = None
+    if initial is None:
+        notes += _unused(seen, graph)
+    else:
+        opening = Opening(initial, _opening_age(seen, graph, start, late_entry), late_entry)
+    ages = None
+    if likelihood == "one-jump":
+        ages = _common_ages(seen, graph) if censuses is None else np.unique(floats(censuses))
+        shown = listing([float(f"{age:.6g}") for age in ages], 10)
+        between = f"the censuses at {shown}" if len(ages) else "sightings"
+        notes.append(f"One move between living states is allowed between {between}.")
+
+    def terms_of(rows: Integers) -> tuple[Covariates, Floats]:
+        return Covariates.read(panel.iloc[rows], graph, covariates)
+
+    fit = fit_sightings(seen, laws, dated, ages, opening, terms_of if covariates else None, fixed)
+    return replace(fit, unit=unit, level=level, notes=(*notes, *fit.notes))
+
+
+@dataclass(frozen=True)
+class Opening:
+    """The initial distribution, or "estimate", and the age at which it holds."""
+
+    initial: Any
+    age: float
+    late_entry: bool
+
+
+def fit_sightings(
+    seen: Sightings,
+    laws: Mapping[Key, Move],
+    dated: Flags,
+    censuses: Floats | None = None,
+    opening: Opening | None = None,
+    terms_of: Callable[[Integers], tuple[Covariates, Floats]] | None = None,
+    fixed: Mapping[Any, Any] | None = None,
+) -> "PanelFit":
+    """`fit_panel` on checked sightings. With `censuses`, the likelihood is the one-jump one."""
+    graph = Graph(tuple(laws))
+    begins = (opening.age, opening.late_entry) if opening else (None, False)
+    segments = Segments.between(seen, graph, dated, *begins)
     if not len(segments.end):
         raise DataError("No life has a known state and then a later row. Check the id column.")
-    if opens is None:
-        notes += _unused(seen, graph)
-
-    system = System.of(graph)
-    if likelihood == "one-jump":
-        ages = (
-            _common_ages(seen, graph)
-            if censuses is None
-            else np.unique(np.asarray(censuses, dtype=float))
-        )
-        system = System.with_one_jump(graph, ages)
-        between = (
-            f"the censuses at {listing([float(f'{a:.6g}') for a in ages], 10)}"
-            if len(ages)
-            else "sightings"
-        )
-        notes.append(f"One move between living states is allowed between {between}.")
-    rows = (
-        panel.iloc[seen.row[segments.sighting]] if covariates else pd.DataFrame(index=segments.end)
-    )
-    terms, x = Covariates.read(rows, graph, covariates)
-    parameters = Parameters.from_rates(laws, _crude_rates(segments, graph, laws), terms, fixed)
-    if initial is not None:
-        parameters = _with_initial(parameters, initial, seen)
+    rows = seen.row[segments.sighting]
+    terms, x = terms_of(rows) if terms_of else Covariates.none(graph, len(rows))
+    parameters = Parameters.from_rates(laws, rates_of_segments(segments, graph, laws), terms, fixed)
+    if opening:
+        parameters = _with_initial(parameters, opening.initial, seen)
+    likelihood = "exact" if censuses is None else "one-jump"
+    system = System.of(graph) if censuses is None else System.with_one_jump(graph, censuses)
     evaluate = PanelLikelihood(parameters, system, segments, x)
     _require_some_chance(evaluate, seen, segments, likelihood)
     optimum, loglik, problems = maximise(parameters, evaluate)
 
-    method = f"the {likelihood} likelihood"
-    marks = fingerprint(segments.end, segments.count, segments.outcome > len(dated))
+    sizes = int(seen.first.sum()), int(seen.known.sum()), "sightings and deaths"
     span = float(segments.start.min()), float(segments.end.max())
-    evidence = Evidence(
-        method, int(seen.first.sum()), int(seen.known.sum()), "sightings and deaths", *span, marks
-    )
+    marks = fingerprint(segments.end, segments.count, segments.outcome > len(dated))
+    evidence = Evidence(f"the {likelihood} likelihood", *sizes, *span, marks)
     followed = checks.Followed(parameters, optimum.point, seen, segments, x, dated)
-    notes += [*terms.notes, *problems]
-    return PanelFit(parameters, optimum, loglik, evidence, unit, level, tuple(notes), followed)
+    notes = (*terms.notes, *problems)
+    return PanelFit(parameters, optimum, loglik, evidence, "year", 0.95, notes, followed)
 
 
 def _opening_age(seen: Sightings, graph: Graph, start: float | None, late_entry: bool) -> float:
@@ -183,32 +204,6 @@ def _with_initial(parameters: Parameters, initial: Any, seen: Sightings) -> Para
     return replace(parameters, initial=counts / counts.sum(), initial_is_free=True)
 
 
-def _crude_rates(segments: Segments, graph: Graph, laws: Mapping[Key, Move]) -> list[Rates]:
-    """Rough rates, as if each life went by the shortest way, at the middle of its stretch."""
-    size, rates = len(graph.states), []
-    segments = segments[segments.origin >= 0] if (segments.origin >= 0).any() else segments
-    segments = segments.shared(0 * segments.origin)[0]
-    origin, outcome = np.maximum(segments.origin, 0), segments.outcome
-    target = np.where(outcome == size, origin, outcome % (size + 1))
-    when = np.where(outcome > size, segments.end, (segments.start + segments.end) / 2)
-    for (i, j), move in zip(graph.ends.T, laws.values(), strict=True):
-        low, high = segments.start.min(), min(segments.end.max(), move.until)
-        edges = np.linspace(low, high if high > low else low + 1, BANDS + 1)
-        on_the_way = graph.hops[origin, i] + 1 + graph.hops[j, target] == graph.hops[origin, target]
-        moves = np.bincount(np.searchsorted(edges[1:-1], when), segments.count * on_the_way, BANDS)
-        counts = segments.count * np.array([origin == i, target == i])
-        spans = [(segments.start, when), (when, segments.end)]
-        lived = sum(
-            n @ np.clip(edges, a[:, None], b[:, None])
-            for n, (a, b) in zip(counts, spans, strict=True)
-        )
-        # Those who only pass through the state are in it for part of their stretch.
-        passing = (segments.count * (on_the_way & (origin != i))) @ (segments.end - segments.start)
-        exposure = np.diff(lived) + (passing / 3 + 1e-3 * (edges[-1] - low)) / BANDS
-        rates.append(Rates((edges[1:] + edges[:-1]) / 2, moves, exposure))
-    return rates
-
-
 def _require_some_chance(
     evaluate: PanelLikelihood, seen: Sightings, segments: Segments, likelihood: str
 ) -> None:
@@ -220,7 +215,8 @@ def _require_some_chance(
     first, labels = np.argmax(impossible), [*seen.states, "alive"]
     origin = seen.states[segments.origin[first]] if segments.origin[first] >= 0 else "the start"
     move = arrow((origin, labels[segments.outcome[first] % len(labels)]))
-    problem = f"Some sightings have no chance, such as {move!r} from {segments.start[first]:g} to {segments.end[first]:g}"
+    problem = f"Some sightings have no chance, such as {move!r} "
+    problem += f"from {segments.start[first]:g} to {segments.end[first]:g}"
     cure = "Check any until=, rate of 0 or initial=."
     cure += ' If it takes two moves, use likelihood="exact".' * (likelihood == "one-jump")
     refuse_lives(seen.ids, seen.life[segments.sighting[impossible]], problem, cure)

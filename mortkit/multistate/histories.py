@@ -203,17 +203,17 @@ def histories(
         [columns.amounts(lives, c, "reached", blank=np.inf) for c in reached.values()]
     )
     columns.refuse_rows(lives, ends < begins, f"Column {exit!r} is before the entry", "Correct it.")
-    late = (np.isfinite(ages) & (ages > ends[:, None])).any(axis=1)
+    late = np.where(np.isfinite(ages), ages, 0).max(axis=1) > ends
     columns.refuse_rows(
         lives, late, "A state is reached after the exit", "Blank it, or exit later."
     )
     order = np.argsort(ages, axis=1, kind="stable")
     ages = np.take_along_axis(ages, order, axis=1)
-    for k in range(ages.shape[1] - 2, -1, -1):
-        tied = np.isfinite(ages[:, k]) & (ages[:, k] >= ages[:, k + 1]) & (ages[:, k] > begins)
+    for j in range(ages.shape[1] - 2, -1, -1):
+        tied = np.isfinite(ages[:, j]) & (ages[:, j] >= ages[:, j + 1]) & (ages[:, j] > begins)
         cure = "Pass apart=, a short time by which the earlier is put first."
         columns.refuse_rows(lives, tied & (apart <= 0), "Two states are reached at one age", cure)
-        ages[tied, k] = ages[tied, k + 1] - apart
+        ages[tied, j] = ages[tied, j + 1] - apart
 
     edges = np.clip(np.column_stack([begins, ages, ends]), begins[:, None], ends[:, None])
     visited = np.column_stack(

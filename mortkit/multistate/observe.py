@@ -161,6 +161,7 @@ def _flags(exact: Any, states: tuple[State, ...]) -> Flags:
     chosen = list(exact) if isinstance(exact, list | tuple | set) else [exact]
     if unknown := [state for state in chosen if state not in states]:
         warn(
-            f"exact= names {listing(unknown)}, which nobody enters. The states are {listing(states, 20)}."
+            f"exact= names {listing(unknown)}, which nobody enters. "
+            f"The states are {listing(states, 20)}."
         )
     return np.array([state in chosen for state in states])

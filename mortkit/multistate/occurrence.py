@@ -47,7 +47,8 @@ def occurrence_exposure(
     Examples
     --------
     >>> import mortkit as mk
-    >>> stays = mk.histories(mk.datasets.load("brv"), "married", {"widowed": "widowed", "dead": "died"}, apart=0.001)
+    >>> reached = {"widowed": "widowed", "dead": "died"}
+    >>> stays = mk.histories(mk.datasets.load("brv"), "married", reached, apart=0.001)
     >>> mk.occurrence_exposure(stays).table["moves"].sum().item()
     438
     """
@@ -99,7 +100,7 @@ class OccurrenceExposure(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """Moves, exposure and rate, with an exact Poisson interval. `low` and `high` are the band."""
+        """Moves, exposure and rate in each band (`low`, `high`], with exact Poisson limits."""
         levels = {"group": self._groups or [""], "move": map(arrow, self._keys)}
         index = every_combination(levels | {"low": self._edges[:-1]})
         moves, exposure = self._moves.ravel(), self._exposure.ravel()

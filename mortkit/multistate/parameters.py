@@ -94,14 +94,14 @@ class Parameters:
 
     @cached_property
     def channels(self) -> Integers:
-        """For each parameter of the rates: its move, and the curve in `curves` of its derivative."""
+        """For each parameter of the rates: its move, and which of `curves` is its derivative."""
         of_laws = [m for m, law in enumerate(self.laws) for _ in law.names]
         pairs = [(move, len(self.laws) + i) for i, move in enumerate(of_laws)]
         pairs += [(move, move) for move, _ in self.covariates.free_names]
         return np.array(pairs, dtype=np.int64).reshape(-1, 2)
 
     def curves(self, point: Floats) -> Callable[[Floats], Floats]:
-        """A function of ages: every move's rate, and then its derivative by each law's parameter."""
+        """A function of ages: every move's rate, then its derivative by each law's parameter."""
 
         def curves_at(ages: Floats) -> Floats:
             rates, slopes = [], []

@@ -46,7 +46,7 @@ class Population(Result):
 
     @property
     def mortality(self) -> pd.DataFrame:
-        """Each living state's force of mortality, and their `aggregate`: the mean over the living."""
+        """Each living state's force of mortality, and their `aggregate` over the living."""
         graph = self._graph
         origin, target = graph.ends
         kills = (origin[:, None] == np.arange(len(graph.living))) & ~graph.is_living[target, None]

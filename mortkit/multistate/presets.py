@@ -43,9 +43,12 @@ class CensusStudy:
         )
 
     def panel(
-        self, lives: int | None = None, *, missed: float = 0.1, seed: int | None = None
+        self, lives: int | None = None, *, missed: float = 0.17, seed: int | None = None
     ) -> pd.DataFrame:
-        """That cohort as the censuses see it. The source does not say how many are `missed`."""
+        """That cohort as the censuses see it.
+
+        The default chance that a census is `missed` gives the source's 18,114 records of men.
+        """
         luck = np.random.default_rng(None if seed is None else [seed, 1])
         return to_panel(
             self.histories(lives, seed=seed), self.censuses, [DEAD], missed=missed, seed=luck
@@ -94,7 +97,7 @@ def _study(
     end: float,
 ) -> CensusStudy:
     one, two = groups
-    laws = {
+    laws: dict[Key, object] = {
         (one, two): moves[0],
         (two, one): moves[1],
         (one, DEAD): Gompertz(deaths[0], math.exp(deaths[1])),

@@ -86,7 +86,11 @@ class Segments:
         which = np.empty(len(order), dtype=np.int64)
         which[order] = np.cumsum(is_new) - 1
         kept = order[is_new]
-        return replace(self[kept], count=np.bincount(which, self.count)), pattern[kept], which
+        return (
+            replace(self[kept], count=np.bincount(which, self.count).astype(float)),
+            pattern[kept],
+            which,
+        )
 
     def questions(self, graph: Graph, system: System, pattern: Integers) -> Questions:
         size, rows = len(graph.states), np.arange(len(self.end))

@@ -23,7 +23,8 @@ def simulate_stays(
     state = np.searchsorted(np.cumsum(mix) / mix.sum(), rng.random(n), side="right")
     if not graph.is_living[state].all():
         raise ValueError("Simulated lives must start in a living state. Change initial=.")
-    life, age, stays = np.arange(n), np.full(n, float(start)), []
+    life, age = np.arange(n), np.full(n, float(start))
+    stays: list[tuple[np.ndarray, ...]] = []
     while len(life):
         if len(stays) > MOST_MOVES:
             raise ValueError(

@@ -167,7 +167,7 @@ class WorkingLaw:
         if isinstance(self.asked, Law):
             return False if self.asked == other.asked else None
         mine, theirs = self._held, other._held
-        kind = type(other.asked) if isinstance(other.asked, Law) else other.asked
+        kind: Any = type(other.asked) if isinstance(other.asked, Law) else other.asked
         if kind is self.asked:
             if any(theirs.get(name) != value for name, value in mine.items()):
                 return None

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from mortkit.core import style
 from mortkit.core.arrays import Floats
+from mortkit.core.density import density
 
 NAMES = {"pooled": "pooled", "brass": "own Brass fit", "cox": "Cox", "lin-ying": "Lin-Ying"}
 LOOKS: dict[str, dict[str, Any]] = {
@@ -42,16 +43,6 @@ def _labelled(ax: Axes, group: Hashable, quantity: str) -> Axes:
     style.add_title(ax, str(group))
     style.add_legend(ax)
     return ax
-
-
-def density(values: Floats, grid: Floats) -> Floats:
-    """A Gaussian kernel estimate with Silverman's bandwidth; NaN if the values do not vary."""
-    values = values[np.isfinite(values)]
-    if len(values) < 2 or values.min() == values.max():
-        return np.full(len(grid), np.nan)
-    width = 1.06 * values.std() * len(values) ** -0.2
-    heights = np.exp(-0.5 * np.minimum(((grid[:, None] - values) / width) ** 2, 100))
-    return heights.mean(axis=1) / (width * np.sqrt(2 * np.pi))
 
 
 def plot_distribution(

@@ -14,23 +14,6 @@ from mortkit.regression.prediction import Profile
 from mortkit.survival.variance import survival_interval
 
 
-def draw_intervals(
-    ax: Axes,
-    place: Floats,
-    estimate: Floats,
-    lower: Floats,
-    upper: Floats,
-    color: str,
-    *,
-    upright: bool,
-) -> None:
-    """A point and a bar at each place."""
-    bars = np.column_stack([lower, upper, np.full(len(place), np.nan)]).ravel()
-    flip = slice(None, None, 1 if upright else -1)
-    ax.plot(*(place.repeat(3), bars)[flip], color=color, linewidth=2)
-    ax.plot(*(place, estimate)[flip], "o", color=color, markersize=7)
-
-
 def plot_forest(
     table: pd.DataFrame, quantity: str, level: float, ax: Axes | None, *, ratios: bool
 ) -> Axes:
@@ -41,7 +24,7 @@ def plot_forest(
     estimate, lower, upper = table.to_numpy().T
     rows, known = np.arange(len(table), dtype=float), np.isfinite(lower)
     ax.axvline(1 if ratios else 0, color=style.GREY, linewidth=1)
-    draw_intervals(
+    style.add_intervals(
         ax, rows, np.where(known, estimate, np.nan), lower, upper, style.BLUE, upright=False
     )
     if ratios:
@@ -106,7 +89,9 @@ def plot_log_hazards(
 def draw_by_period(ax: Axes, periods: pd.DataFrame, color: str = style.BLUE) -> None:
     """A coefficient's estimate in each period, with two standard errors either side."""
     time, estimate, se = periods[["time", "estimate", "se"]].to_numpy().T
-    draw_intervals(ax, time, estimate, estimate - 2 * se, estimate + 2 * se, color, upright=True)
+    style.add_intervals(
+        ax, time, estimate, estimate - 2 * se, estimate + 2 * se, color, upright=True
+    )
 
 
 def plot_by_period(

@@ -14,6 +14,12 @@ THORO = mk.datasets.load("thoro")
 PATIENTS = mk.exposure(THORO, "nearest").query("age >= 20")
 WOMEN = mk.datasets.load("M.dk").query("sex == 'female' and year == 1980 and age <= 98")
 DIABETES = mk.datasets.load("DMepi").query("40 <= age <= 70")
+COUPLES = mk.histories(
+    mk.datasets.load("brv"), "married", {"widowed": "widowed", "dead": "died"}, apart=0.001
+)
+WIDOWHOOD = dict.fromkeys(
+    [("married", "widowed"), ("married", "dead"), ("widowed", "dead")], mk.Constant
+)
 OWN_DATA = {
     "survival_curve": lambda: mk.explore.survival_curve(
         TRIAL.loc[TRIAL.index.repeat(20)], by="treatment"
@@ -29,6 +35,9 @@ OWN_DATA = {
     "tie_rules": lambda: mk.explore.tie_rules(TRIAL, "treatment"),
     "small_group": lambda: mk.explore.small_group(DIABETES.query("year == 2016"), "diabetes"),
     "ratio_or_difference": lambda: mk.explore.ratio_or_difference(DIABETES, by="sex"),
+    "competing_risks": lambda: mk.explore.competing_risks(COUPLES, "widowed", by="entry"),
+    "census_gap": lambda: mk.explore.census_gap(COUPLES, WIDOWHOOD, ["dead"]),
+    "benefits": lambda: mk.explore.benefits(mk.fit_histories(COUPLES, WIDOWHOOD)),
     "lexis": lambda: mk.explore.lexis(THORO.head(40)),
     "correspondence": lambda: mk.explore.correspondence(mk.exposure(THORO, "nearest")),
 }
@@ -212,3 +221,40 @@ def test_frailty_shrinks_the_ratio_and_none_leaves_it():
     H = 1.5e-5 * (1.11**90 - 1.11**50) / np.log(1.11)
     assert number_after("ratio is", explorer) == round(2 * (1 + 0.3 * H) / (1 + 0.6 * H), 2)
     assert number_after("ratio is", explorer.set(variance=0)) == 2
+
+
+def test_one_minus_kaplan_meier_is_the_librarys_and_too_high():
+    explorer, lives = mk.explore.competing_risks(), mk.datasets.load("mgus2")
+    lives = lives.assign(
+        exit=lives["progressed"].fillna(lives["exit"]), event=lives["progressed"].notna()
+    )
+    naive = 100 * (1 - mk.kaplan_meier(lives).at(240)["survival"].item())
+    assert number_after("says", explorer) == pytest.approx(naive, abs=0.06)
+    assert number_after("cancer is", explorer) < naive / 2
+
+
+def test_the_markov_reserve_is_right_only_without_duration():
+    explorer = mk.explore.claim_duration().set(lives=10_000)
+    assert number_after("and", explorer) > 2 * number_after("reserve is", explorer)
+    explorer.set(shape=1)
+    assert number_after("and", explorer) == pytest.approx(
+        number_after("reserve is", explorer), rel=0.02
+    )
+
+
+def test_the_shortcuts_miss_moves_and_the_exact_likelihood_does_not():
+    explorer = mk.explore.census_gap().set(lives=10_000)
+    assert number_after("exact", explorer) == pytest.approx(1, abs=0.07)
+    assert max(number_after("one-jump", explorer), number_after("midpoint", explorer)) < 0.7
+    assert number_after("one-jump", explorer.set(gap=1)) > 0.9
+
+
+@pytest.mark.parametrize("benefit", ["life", "death"])
+def test_the_benefits_are_the_models(benefit):
+    fit = mk.fit_histories(COUPLES, WIDOWHOOD)
+    explorer = mk.explore.benefits(fit).set(
+        share=0.8, force=3, moves="off", benefit=f"{benefit} benefit"
+    )
+    price = getattr(fit.model.without_moves(), {"life": "annuity", "death": "insurance"}[benefit])
+    span, mix = (COUPLES["entry"].min(), COUPLES["exit"].max()), {"married": 0.8, "widowed": 0.2}
+    assert f"is {price(*span, force=0.03, initial=mix):.4g} " in explorer.readout

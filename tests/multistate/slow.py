@@ -1,4 +1,4 @@
-"""A panel's likelihood, one life at a time, by a general solver. It shares no code with mortkit's."""
+"""A panel's likelihood, one life at a time, by a general solver and none of mortkit's."""
 
 from itertools import pairwise
 

@@ -1,0 +1,154 @@
+"""Explorers of multi-state models whose moves are dated (lesson 08)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mortkit.core import columns, style
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError, listing
+from mortkit.core.laws import Constant, Law, Weibull
+from mortkit.explore.controls import NewSample, Slider, Steps
+from mortkit.explore.explorer import Explorer
+from mortkit.io import datasets
+from mortkit.multistate.aalen_johansen import AalenJohansen, estimate
+from mortkit.multistate.histories import STAYS, Stays, histories, read_stays
+from mortkit.multistate.moves import Graph, Move
+from mortkit.multistate.occurrence import tally
+from mortkit.multistate.simulate import simulate_stays
+
+Panels = tuple[Axes, Axes]
+
+
+def competing_risks(
+    data: pd.DataFrame | None = None, cause: Any = None, by: str = "age"
+) -> Explorer:
+    """One minus Kaplan-Meier beside the real chance of one cause, as the others grow (lesson 08).
+
+    `data` is histories, of which the stays in the first state are used. The slider keeps the lives
+    whose column `by` is at least its value. By default it is `mgus2`, by age at diagnosis.
+    """
+    source, clock = "your histories", "Time"
+    if data is None:
+        lives = datasets.load("mgus2")
+        lives[["progressed", "died", "exit"]] /= 12
+        data = histories(lives, "MGUS", {"cancer": "progressed", "dead": "died"}, apart=1 / 24)
+        cause, source, clock = "cancer", "real patients with MGUS", "Years from diagnosis"
+    stays, rows, _, _ = read_stays(data)
+    values = columns.amounts(data, by, "by")[rows][stays.state == 0]
+    stays = stays[stays.state == 0]
+    causes = [stays.states[j] for _, j in stays.pairs]
+    if cause not in causes:
+        raise DataError(f"Name one way out of {stays.states[0]!r} as cause=: {listing(causes)}.")
+    place, end = stays.states.index(cause), float(f"{np.quantile(stays.exit, 0.96):.2g}")
+    looks: dict[str, dict[str, Any]] = {
+        f"chance of {cause}": {"color": style.BLUE, "linewidth": 2},
+        "one minus Kaplan-Meier": {"color": style.RED, "linewidth": 2},
+        "chance of leaving another way first": {"color": style.GREY},
+    }
+
+    def both(chosen: Stays) -> tuple[AalenJohansen, AalenJohansen]:
+        return estimate(chosen), estimate(
+            replace(chosen, to=np.where(chosen.to == place, place, STAYS))
+        )
+
+    def backdrop(figure: Figure) -> Panels:
+        own, rest = figure.subplots(1, 2, width_ratios=[3, 2], sharex=True)
+        top = min(1.6 * both(stays)[1].at(min(end, stays.exit.max())).iloc[0, place], 1) or 1
+        own.set(xlim=(stays.entry.min(), end), ylim=(0, top), xlabel=clock, ylabel="Probability")
+        rest.set(ylim=(0, 1), xlabel=clock)
+        style.add_key(figure, looks)
+        return own, rest
+
+    def draw(axes: Panels, least: float) -> str:
+        chosen = stays[values >= least]
+        right, wrong = both(chosen)
+        others = 1 - right._shares[:, 0] - right._shares[:, place]
+        curves = [
+            (right, right._shares[:, place]),
+            (wrong, wrong._shares[:, place]),
+            (right, others),
+        ]
+        when, last = min(end, right.end), []
+        for (fit, shares), look, ax in zip(curves, looks.values(), (axes[0], *axes), strict=True):
+            ax.step(
+                np.append(fit._times, fit.end), np.append(shares, shares[-1]), where="post", **look
+            )
+            last.append(shares[fit._times <= when][-1])
+        return (
+            f"{len(np.unique(chosen.life)):,} lives. By {when:.3g}, the chance of {cause} is "
+            f"{last[0]:.1%}; one minus Kaplan-Meier says {last[1]:.1%}; and {last[2]:.1%} have "
+            "left another way."
+        )
+
+    if values.min() == (high := float(np.quantile(values, 0.9))):
+        raise DataError(f"Column {by!r} hardly varies. Name another with by=.")
+    slider = Slider.spanning("least", f"Least {by}", values.min(), high, values.min())
+    return Explorer(f"Competing risks, in {source}", [slider], backdrop, draw, size=(9, 3.3))
+
+
+def claim_duration() -> Explorer:
+    """Let recovery slow as a claim goes on, and watch a Markov model misprice it (lesson 08).
+
+    The claims are simulated. The average claim lasts two years, whatever the setting.
+    """
+    from scipy.special import gamma
+
+    graph, edges = (
+        Graph((("well", "ill"), ("ill", "well"))),
+        np.array([0, 0.25, 0.5, 1, 2, 3, 5, 8]),
+    )
+    durations, ahead = np.linspace(0.02, 8, 80), np.linspace(0, 10, 201)
+    looks: dict[str, dict[str, Any]] = {
+        "truth": {"color": style.ORANGE, "linestyle": "--"},
+        "Markov fit: one rate": {"color": style.RED},
+        "crude rates by duration": {"color": style.BLACK, "marker": "o", "linestyle": ""},
+    }
+    truth, markov, crude = looks.values()
+
+    def reserve(recovery: Law) -> Floats:
+        """1 a year at 3%, for the rest of this claim but at most ten years."""
+        paid = 1.03**-ahead * recovery.survival(durations[:, None] + ahead, durations[:, None])
+        return (paid[:, 1:] + paid[:, :-1]) @ np.diff(ahead) / 2
+
+    def backdrop(figure: Figure) -> Panels:
+        rates, values = figure.subplots(1, 2, sharex=True)
+        rates.set(
+            xlim=(0, 8), ylim=(0.04, 5), xlabel="Years on claim", ylabel="Recovery (per year)"
+        )
+        style.log_scale(rates)
+        values.set(ylim=(0, 6), xlabel="Years on claim", ylabel="Reserve for 1 a year")
+        style.add_key(figure, looks)
+        return rates, values
+
+    def draw(axes: Panels, shape: float, lives: int, seed: int) -> str:
+        recovery = Weibull(shape, 2 / gamma(1 + 1 / shape))
+        moves = [Move(Constant(0.05)), Move(recovery, duration=True)]
+        stays = simulate_stays(graph, moves, np.array([1.0, 0]), lives, 35, 65, seed).on_duration()
+        made, lived = tally(stays, (1, 0), np.append(edges, 30))
+        fitted = Constant(made.sum() / lived.sum())
+        rates = np.where(made > 0, made, np.nan) / np.maximum(lived, 1e-12)
+        axes[0].plot((edges[1:] + edges[:-1]) / 2, rates[:-1], **crude)
+        reserves = [reserve(recovery), reserve(fitted)]
+        for law, values, look in zip((recovery, fitted), reserves, (truth, markov), strict=True):
+            axes[0].plot(durations, law.hazard(durations), **look)
+            axes[1].plot(durations, values, **look)
+        new, old = np.interp([0, 3], durations, reserves[0])
+        return (
+            f"{made.sum():,.0f} recoveries, at {fitted.rate:.2f} a year. The Markov reserve is "
+            f"{reserves[1][0]:.2f} for every claim. The true one is {new:.2f} after a week, and "
+            f"{old:.2f} after three years."
+        )
+
+    controls = [
+        Slider("shape", "Weibull shape of recovery", 0.4, 1.2, 0.5, step=0.05),
+        Steps("lives", "Lives insured", [100, 300, 1000, 3000, 10_000], 1000),
+        NewSample(),
+    ]
+    return Explorer(
+        "Recovery and duration, in simulated claims", controls, backdrop, draw, (9, 3.4)
+    )
