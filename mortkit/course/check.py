@@ -122,11 +122,22 @@ def _progress(right: np.ndarray, blank: np.ndarray) -> str:
 
 
 def _slip(key: Key, results: list[np.ndarray]) -> str:
-    return next((text for text, slip in key.slips.items() if is_slip(key, results, slip)), "")
+    for text, slip in key.slips.items():
+        if is_slip(key, results, slip):
+            in_parts = key.cases is None and isinstance(slip, list)
+            named = (
+                [part for part, value in enumerate(slip, 1) if value is not None]
+                if in_parts
+                else []
+            )
+            several = key.cases is None and (~key.agrees(results[0], key.answer)).sum() > 1
+            return f"In part {named[0]}: {text}" if len(named) == 1 and several else text
+    return ""
 
 
 def _near_miss(key: Key, given: np.ndarray, wrong: np.ndarray, hint: str) -> str:
-    values, expected = given.ravel()[wrong], np.ravel(key.answer)[wrong]
+    first = np.flatnonzero(wrong)[:1]  # the part that the hint is about
+    values, expected = given.ravel()[first], np.ravel(key.answer)[first]
     if not np.isfinite(values).all():
         return f"That is not a finite number, so something is missing or out of range. {hint}"
     if expected.all() and key.agrees(values / 100, expected).all():

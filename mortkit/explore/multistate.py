@@ -61,6 +61,7 @@ def competing_risks(
         top = min(1.6 * both(stays)[1].at(min(end, stays.exit.max())).iloc[0, place], 1) or 1
         own.set(xlim=(stays.entry.min(), end), ylim=(0, top), xlabel=clock, ylabel="Probability")
         rest.set(ylim=(0, 1), xlabel=clock)
+        rest.locator_params("x", nbins=4)
         style.add_key(figure, looks)
         return own, rest
 

@@ -86,7 +86,11 @@ def census_gap(
         }
         words = []
         for shift, (name, fit) in zip((-0.24, 0, 0.24), fits.items(), strict=True):
-            rate, _, lower, upper = fit()._rates_with_errors(np.array([age])) / truth
+            try:
+                rate, _, lower, upper = fit()._rates_with_errors(np.array([age])) / truth
+            except DataError:  # a shortcut cannot take a change that needs two moves
+                words.append(f"{name} cannot be fitted")
+                continue
             style.add_intervals(
                 ax,
                 np.add(rows, shift),
@@ -101,7 +105,8 @@ def census_gap(
         changes = graph.is_living[guessed.to] & (guessed.to >= 0)
         return (
             f"{moved.sum():,} moves between living states, of which the censuses show "
-            f"{changes.sum():,}. First rate, against 1: {', '.join(words)}."
+            f"{changes.sum():,}. For {' → '.join(map(str, graph.keys[0]))}, fitted over true: "
+            f"{', '.join(words)}."
         )
 
     @lru_cache(maxsize=1)
@@ -158,6 +163,7 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
     graph = fit.model._graph
     if len(graph.living) != 2 or not graph.absorbing:
         raise DataError("The explorer needs a fit with two living states, and death.")
+    fit.model._force(0, None)  # the clock must be in years
     ages = np.linspace(fit._evidence.youngest, fit._evidence.oldest, 81)
     simpson = (ages[1] - ages[0]) / 3 * np.array([1, *[4, 2] * 39, 4, 1])
 
@@ -172,12 +178,14 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
     }
     survival = {switch: values.sum(axis=3) for switch, values in alive.items()}
     forces = fit.model.project(ages[0], ages).mortality.to_numpy()[:, :2]
+    if not (forces[:, 0] > 0).all():
+        raise DataError(f"Lives must be able to die in state {graph.living[0]!r}. Add that move.")
     one, two = map(style.literal, graph.living)
     looks: dict[str, dict[str, Any]] = {
-        one: {"color": style.RED, "linewidth": 1.5},
-        two: {"color": style.GREEN, "linewidth": 1.5},
-        "your cohort": {"color": style.BLUE, "linewidth": 3},
-        "with moves switched the other way": {
+        one: {"color": style.BLUE, "linewidth": 1.5},
+        two: {"color": style.RED, "linewidth": 1.5},
+        "your cohort": {"color": style.BLACK, "linewidth": 3},
+        "the other setting of moves": {
             "color": style.GREY,
             "linestyle": "--",
             "linewidth": 1.5,
@@ -205,7 +213,7 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
             mortality.plot(ages, force / forces[:, 0], **looks[state])
         mortality.set(xlabel="Age", ylabel=f"Mortality, over {one}")
         spread.set(xlim=100 * grid[[0, -1]], ylim=(0, 1.05), yticks=[], ylabel="Parameter draws")
-        spread.set_xlabel("Value, % above an even mix with moves")
+        spread.set_xlabel("Value, % above a 50:50 cohort's")
         style.add_key(figure, looks)
         return mortality, spread
 

@@ -76,10 +76,12 @@ def estimate(
 ) -> "AalenJohansen":
     """`aalen_johansen` on checked stays. `prefix` starts any message."""
     size, first = len(stays.states), stays.entry.min(initial=np.inf)
-    start = first if start is None else max(start, first)
+    asked, start = start, first if start is None else start
     if not len(stays := stays[stays.exit > start]):
         raise DataError(f"{prefix}Nobody is at risk after {start:g}. Pass an earlier start=.")
     start = max(start, stays.entry.min())
+    if asked is not None and start > asked:
+        notes = [*notes, f"{prefix}Nobody is seen until {start:g}, so the estimate starts there."]
     opening = _opening(stays, start, initial)
     moved = stays[stays.to != STAYS]
     times, when = np.unique(moved.exit, return_inverse=True)

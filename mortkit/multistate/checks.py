@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.confidence import tail_probability
-from mortkit.core.errors import DataError
+from mortkit.core.errors import DataError, warn
 from mortkit.core.result import Result
 from mortkit.multistate.curves import approximate
 from mortkit.multistate.kolmogorov import Questions, System, solve
@@ -38,6 +38,16 @@ class Followed:
     def firsts(self) -> tuple[Integers, Integers]:
         """The lives that have a stretch, and the first stretch of each."""
         return np.unique(self.seen.life[self.segments.sighting], return_index=True)
+
+    def cautions(self) -> tuple[str, ...]:
+        life, (lives, first) = self.seen.life[self.segments.sighting], self.firsts
+        if (self.x == self.x[first[np.searchsorted(lives, life)]]).all():
+            return ()
+        message = (
+            "Some covariates change, but this check holds each life's first values, so even a "
+            "true model may fail it. Check a fit without them."
+        )
+        return (warn(message),)
 
     def chances(self, stretch: Integers, ages: Floats) -> Floats:
         """The chance of each living state at each age, from the start of the matching stretch."""
@@ -90,7 +100,9 @@ def survival(fit: Followed, level: float) -> "Check":
     curve = KaplanMeier(observed, "log-log", level, False, ()).at(ages)
     table = curve[["survival", "lower", "upper"]].rename(columns={"survival": "observed"})
     table = pd.concat({"survival": table.assign(expected=expected)}, names=["quantity", "age"])
-    return Check("Survival: Kaplan-Meier and the model", table, "Survival", dense=True)
+    return Check(
+        "Survival: Kaplan-Meier and the model", table, "Survival", fit.cautions(), dense=True
+    )
 
 
 def prevalence(
@@ -125,7 +137,10 @@ def prevalence(
         tables[state] = pd.DataFrame(values | {"expected": expected}, index)
     table = pd.concat(tables, names=["state"])
     return Check(
-        "Prevalence among the living: sightings and the model", table, "Share of those seen"
+        "Prevalence among the living: sightings and the model",
+        table,
+        "Share of those seen",
+        fit.cautions(),
     )
 
 
@@ -136,9 +151,8 @@ class Check(Result):
     _title: str
     _table: pd.DataFrame
     _quantity: str
+    notes: tuple[str, ...]
     dense: bool = False
-
-    notes = ()
 
     @property
     def title(self) -> str:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.design import Design, read_design, require_separable
-from mortkit.multistate.moves import Graph
+from mortkit.core.laws import Law
+from mortkit.multistate.moves import Graph, Key, Move, values_by_move
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,11 @@ class Covariates:
         )
 
     @classmethod
-    def read(cls, frame: pd.DataFrame, graph: Graph, formulas: Any) -> tuple["Covariates", Floats]:
+    def read(
+        cls, frame: pd.DataFrame, laws: Mapping[Key, Move], formulas: Any, fixed: Any
+    ) -> tuple["Covariates", Floats]:
         """From one formula for all moves, or a dict of them by move; and the rows' values."""
+        graph = Graph(tuple(laws))
         if not formulas:
             return cls.none(graph, len(frame))
         if isinstance(formulas, str):
@@ -55,6 +59,11 @@ class Covariates:
         centre, scale = np.where(binary, 0, x.mean(axis=0)), np.where(binary, 1, x.std(axis=0))
         move = np.repeat(list(by_move), [len(d.names) for d in designs]).astype(np.int64)
         names = tuple(name for design in designs for name in design.names)
+        # Where the user has set a law's level, it is the level at 0, and centring would move it.
+        held = values_by_move(graph, fixed)
+        for m, law in enumerate(laws.values()):
+            if isinstance(law.law, Law) or held[m].keys() - {*names, "c", "shape"}:
+                centre[move == m] = 0
         made = cls(
             len(graph.keys), designs, names, move, centre, scale, np.full(len(names), np.nan)
         )

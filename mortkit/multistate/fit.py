@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ def maximise(
     if not ends:
         raise DataError(
             "No starting value gives these data a finite likelihood. Check that each law is "
-            "positive and not enormous at these ages, and the units of the clock."
+            "positive and not enormous at these ages, and that the clock is not the calendar year."
         )
     optimum, loglik = max(ends, key=lambda end: round(end[1], 4) + 1e-3 * end[0].converged)
     names, problems = np.array(parameters.names, dtype=object), []
@@ -239,6 +240,11 @@ class MultiStateFit(Fit, Comparable):
         if profile is None:
             return None
         return self._parameters.covariates.standardise(pd.DataFrame([dict(profile)]))[0]
+
+
+def label_numbers(states: tuple[Any, ...]) -> Floats:
+    """A number for each state, whatever their order in the model; and last 0, for none."""
+    return np.array([*(crc32(str(state).encode()) / 2**32 for state in states), 0])
 
 
 def fingerprint(*arrays: np.ndarray) -> int:

@@ -12,7 +12,7 @@ from mortkit.core.ascent import Slope
 from mortkit.core.confidence import tail_probability
 from mortkit.multistate.covariates import Covariates
 from mortkit.multistate.crude import rates_of_stays
-from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, maximise
+from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, label_numbers, maximise
 from mortkit.multistate.histories import STAYS, Stays, read_stays, refuse_lives
 from mortkit.multistate.moves import Graph, Key, Move, arrow, read_moves
 from mortkit.multistate.parameters import Parameters
@@ -64,7 +64,7 @@ def fit_histories(
         refuse_lives(
             ids, stays.life[made & (stays.exit > laws[key].until)], problem, "Raise until=."
         )
-    terms, x = Covariates.read(histories.iloc[rows], graph, covariates)
+    terms, x = Covariates.read(histories.iloc[rows], laws, covariates, fixed)
     return fit_stays(stays, laws, terms, x, fixed, unit, level, notes)
 
 
@@ -100,6 +100,7 @@ def fit_stays(
             made, scale = own.to == graph.ends[1, m], parameters.moves[m].times * times[rows, m]
             rate, *slopes = law.hazards(point[place], own.exit[made])
             expected = scale * law.integrals(point[place], own.entry, own.exit)
+            expected[0, expected[0] < -1e-12] = np.nan  # a law that has gone negative
             scores = -expected[1:]
             scores[:, made] += np.reshape(slopes, (len(scores), len(rate))) / rate
             scores = np.vstack([scores, x[rows][:, free][:, of_move == m].T * (made - expected[0])])
@@ -112,7 +113,7 @@ def fit_stays(
         return Slope(loglik, score, spread)
 
     optimum, loglik, problems = maximise(parameters, evaluate)
-    moved = stays.to != STAYS
+    moved, labels = stays.to != STAYS, label_numbers(stays.states)
     span = float(stays.entry.min()), float(stays.exit.max())
     evidence = Evidence(
         "exact dates",
@@ -120,7 +121,7 @@ def fit_stays(
         max(int(moved.sum()), 1),
         "moves",
         *span,
-        fingerprint(stays.exit[moved]),
+        fingerprint(stays.entry + labels[stays.state], stays.exit + labels[stays.to]),
     )
     notes = [*(notes or []), *parameters.covariates.notes, *problems]
     return MultiStateFit(parameters, optimum, loglik, evidence, unit, level, tuple(notes))

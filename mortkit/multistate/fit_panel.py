@@ -14,7 +14,7 @@ from mortkit.core.laws.base import floats
 from mortkit.multistate import checks
 from mortkit.multistate.covariates import Covariates
 from mortkit.multistate.crude import rates_of_segments
-from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, maximise
+from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, label_numbers, maximise
 from mortkit.multistate.histories import describe_lives, refuse_lives
 from mortkit.multistate.kolmogorov import System
 from mortkit.multistate.moves import Graph, Key, Move, State, arrow, read_moves
@@ -111,7 +111,7 @@ def fit_panel(
         notes.append(f"One move between living states is allowed between {between}.")
 
     def terms_of(rows: Integers) -> tuple[Covariates, Floats]:
-        return Covariates.read(panel.iloc[rows], graph, covariates)
+        return Covariates.read(panel.iloc[rows], laws, covariates, fixed)
 
     fit = fit_sightings(seen, laws, dated, ages, opening, terms_of if covariates else None, fixed)
     return replace(fit, unit=unit, level=level, notes=(*notes, *fit.notes))
@@ -154,7 +154,11 @@ def fit_sightings(
 
     sizes = int(seen.first.sum()), int(seen.known.sum()), "sightings and deaths"
     span = float(segments.start.min()), float(segments.end.max())
-    marks = fingerprint(segments.end, segments.count, segments.outcome > len(dated))
+    marks = fingerprint(
+        seen.age + label_numbers(seen.states)[seen.state],
+        segments.start + 2 * segments.end * segments.count + (segments.outcome > len(dated)),
+        np.empty(0) if censuses is None else censuses,
+    )
     evidence = Evidence(f"the {likelihood} likelihood", *sizes, *span, marks)
     followed = checks.Followed(parameters, optimum.point, seen, segments, x, dated)
     notes = (*terms.notes, *problems)

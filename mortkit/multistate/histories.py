@@ -86,9 +86,10 @@ def state_numbers(
     """Each row's place among `states`, or −1 if it is blank."""
     codes, found = pd.factorize(columns.column(frame, name, argument))
     # A file gives "1" for 1 as soon as its column holds one word.
-    places = {str(state): place for place, state in enumerate(states)} | {
-        s: p for p, s in enumerate(states)
-    }
+    spellings = [
+        (spelling, place) for place, s in enumerate(states) for spelling in (f"{s}.0", str(s))
+    ]
+    places = dict(spellings) | {state: place for place, state in enumerate(states)}
     if unknown := [state for state in found if state not in places]:
         raise DataError(
             f"Column {name!r} holds {listing(unknown)}, which is not among the states "
@@ -164,6 +165,8 @@ def read_stays(
 def _in_order(labels: pd.Series) -> list[State]:
     """The distinct states: in order if they are numbers or categories, else as they come."""
     found = pd.Series(labels.dropna().unique())
+    if found.dtype.kind == "f" and (found % 1 == 0).all():  # blanks turn whole numbers into floats
+        found = found.astype(int)
     is_ordered = found.dtype.kind in "iuf" or isinstance(found.dtype, pd.CategoricalDtype)
     return (found.sort_values() if is_ordered else found).tolist()
 
@@ -182,7 +185,8 @@ def histories(
     Lives start in state `first`. `reached` names, for each other state, the column with the age
     on coming into it, which is blank if the life never did. A life that reached a state by its
     entry starts there. Moves at one age are taken in the order of `reached`, and the earlier is
-    put `apart` before the later. The other columns are repeated on each row.
+    put `apart` before the later. The exit of a life that dies must be its age at death.
+    The other columns are repeated on each row.
 
     Examples
     --------
@@ -202,6 +206,8 @@ def histories(
     ages = np.column_stack(
         [columns.amounts(lives, c, "reached", blank=np.inf) for c in reached.values()]
     )
+    begins, ends, flat = merge_ties(begins, ends, ages.ravel())
+    ages = flat.reshape(ages.shape)
     columns.refuse_rows(lives, ends < begins, f"Column {exit!r} is before the entry", "Correct it.")
     late = np.where(np.isfinite(ages), ages, 0).max(axis=1) > ends
     columns.refuse_rows(
@@ -214,6 +220,8 @@ def histories(
         cure = "Pass apart=, a short time by which the earlier is put first."
         columns.refuse_rows(lives, tied & (apart <= 0), "Two states are reached at one age", cure)
         ages[tied, j] = ages[tied, j + 1] - apart
+        problem = "Putting a move earlier would put it before the entry"
+        columns.refuse_rows(lives, tied & (ages[:, j] <= begins), problem, "Make apart= shorter.")
 
     edges = np.clip(np.column_stack([begins, ages, ends]), begins[:, None], ends[:, None])
     visited = np.column_stack(

@@ -140,7 +140,7 @@ class MultiState(Result):
         is the life benefit. Give the yearly `interest`, or its `force`. Payment is continuous, or
         in advance `frequency` times a year.
         """
-        delta = force_of_interest(interest, force)
+        delta = self._force(interest, force)
         amounts = self._graph.is_living if states is None else self._graph.amounts(states)
         if frequency == math.inf:
             return float(
@@ -175,15 +175,15 @@ class MultiState(Result):
         amounts = np.zeros(len(graph.keys))
         given = (
             on
-            if isinstance(on, Mapping)
-            else dict.fromkeys(on if isinstance(on, list) else [on], 1)
+            if hasattr(on, "items")
+            else dict.fromkeys(on if isinstance(on, list | set) else [on], 1)
         )
         for event, amount in given.items():
             if isinstance(event, tuple) and event not in graph.states:
                 amounts[graph.move(event)] += amount
             else:
                 amounts[graph.ends[1] == graph.place(event)] += amount
-        totals = self._totals(start, end, force_of_interest(interest, force), self._mix(initial))
+        totals = self._totals(start, end, self._force(interest, force), self._mix(initial))
         return float(totals[0, len(graph.states) :] @ amounts)
 
     def premium(
@@ -206,7 +206,7 @@ class MultiState(Result):
         """
         if income is None and lump_sums is None:
             raise ValueError('Name a benefit, as in income={"ill": 10_000} or lump_sums="dead".')
-        basis: dict[str, Any] = {"force": force_of_interest(interest, force), "initial": initial}
+        basis: dict[str, Any] = {"force": self._force(interest, force), "initial": initial}
         income, lump_sums = ({} if given is None else given for given in (income, lump_sums))
         benefits = self.annuity(start, end, states=income, frequency=frequency, **basis)
         benefits += self.insurance(start, end, on=lump_sums, **basis)
@@ -241,6 +241,13 @@ class MultiState(Result):
     @property
     def _names(self) -> pd.Index:
         return pd.Index(map(arrow, self._moves), name="move")
+
+    def _force(self, interest: float | None, force: float | None) -> float:
+        if self._unit != "year":
+            raise ValueError(
+                f"Prices need a clock in years, and not {self._unit}s. Convert the ages."
+            )
+        return force_of_interest(interest, force)
 
     def _mix(self, initial: Any) -> Floats:
         return self._initial if initial is None else self._graph.mix(initial)
@@ -301,7 +308,10 @@ class MultiState(Result):
         )
 
         def curves_at(at: Floats) -> Floats:
-            return np.vstack([self._curves_at(at), np.outer(constants, np.ones(len(at)))])
+            rates = self._curves_at(at)
+            return np.vstack(
+                [np.where(rates < 0, np.nan, rates), np.outer(constants, np.ones(len(at)))]
+            )
 
         with np.errstate(all="ignore"):
             curves = approximate(curves_at, questions.edges(self._moves.values(), system))
@@ -312,7 +322,7 @@ class MultiState(Result):
         )
         if np.isnan(answers).any():
             raise ValueError(
-                f"Some rate is missing, infinite or enormous between ages {start:g} and "
+                f"Some rate is negative, missing or enormous between ages {start:g} and "
                 f"{ages.max():g}. Check the laws, or use a narrower range of ages."
             )
         return answers.reshape(len(firsts), len(ages), size)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pandas.api.types import is_list_like
 
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import listing
@@ -16,6 +17,8 @@ from mortkit.core.laws import Law
 
 State = Hashable
 Key = tuple[State, State]
+
+INITIAL = "initial"  # in the names of parameters, in place of a move
 
 
 @dataclass(frozen=True)
@@ -130,7 +133,9 @@ class Graph:
     def amounts(self, given: Any) -> Floats:
         """An amount for each state, from one state, a list of them, or a dict of amounts."""
         if not hasattr(given, "items"):
-            several = isinstance(given, list | set | tuple) and given not in self.states
+            several = is_list_like(given) and not (
+                isinstance(given, tuple) and given in self.states
+            )
             given = dict.fromkeys(given if several else [given], 1)
         amounts = np.zeros(len(self.states))
         for state, amount in given.items():
@@ -147,3 +152,20 @@ class Graph:
     @property
     def is_living(self) -> Flags:
         return np.arange(len(self.states)) < len(self.living)
+
+
+def values_by_move(graph: Graph, fixed: Mapping[Any, Any] | None) -> list[dict[str, float]]:
+    """Values by move, from names such as "well -> dead: c", or from a dict for each move."""
+    held: list[dict[str, float]] = [{} for _ in graph.keys]
+    for key, value in (fixed or {}).items():
+        if isinstance(value, Mapping):
+            held[graph.move(key)] |= value
+            continue
+        move, colon, name = str(key).partition(":")
+        if not colon or move == INITIAL:
+            raise ValueError(
+                f'Write fixed={{"{arrow(graph.keys[0])}: parameter": value}}, and not {key!r}. To '
+                "fix the initial distribution, pass its shares as initial=."
+            )
+        held[graph.move(move)][name.strip()] = value
+    return held

@@ -8,7 +8,14 @@ import pandas as pd
 
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import listing, warn
-from mortkit.multistate.histories import STAYS, Stays, as_labels, describe_lives, read_stays
+from mortkit.multistate.histories import (
+    STAYS,
+    Stays,
+    as_labels,
+    describe_lives,
+    read_stays,
+    refuse_lives,
+)
 from mortkit.multistate.moves import State
 from mortkit.multistate.panel import ALIVE, Sightings, read_sightings
 
@@ -29,7 +36,7 @@ def to_panel(
 
     It looks at the ages `censuses`, or at each life's entry and then `every` so often. Each
     sighting of a living state is `missed` with that chance. A last move into a state in `exact`
-    keeps its date; any other is seen at the next look, if there is one before the study closes.
+    keeps its date; any other is seen at the next look, or when the study closes.
     A life that leaves alive between looks gets a last row with the state "alive".
 
     `histories` and `names` are as in `occurrence_exposure`. Other columns are carried along.
@@ -49,6 +56,8 @@ def to_panel(
         raise ValueError(f"missed={missed!r} must be a chance, from 0 to 1.")
     stays, rows, ids, _ = read_stays(histories, **names)
     dated = _flags(exact, stays.states)
+    problem, cure = "There is a stay in a state that exact= names", "End each history at death."
+    refuse_lives(ids, stays.life[dated[stays.state]], problem, cure)
     if every is None:
         looks, offset = np.unique(np.asarray(censuses, dtype=float)), np.zeros(len(stays))
     else:
@@ -82,31 +91,37 @@ def observe(
     seed: int | np.random.Generator | None,
 ) -> Sightings:
     """Look at each stay at the ages `offset` + `looks`. A sighting's `row` is its stay."""
-    last = np.diff(stays.life, append=-1) != 0
+    last, alive = np.diff(stays.life, append=-1) != 0, len(stays.states)
+    is_living = np.append(np.bincount(stays.state, minlength=alive) > 0, True)  # STAYS is −1
+    survives = last & is_living[stays.to]
+    undated = last & ~survives & ~dated[stays.to]
     low = np.searchsorted(looks, (stays.entry - offset).round(10))
     high = np.searchsorted(looks, (stays.exit - offset).round(10))
     upto = np.searchsorted(looks, (stays.exit - offset).round(10), side="right")
-    censored = last & (stays.to == STAYS)
-    counts = np.where(censored, upto, high) - low
+    counts = np.where(last & (stays.to == STAYS), upto, high) - low
     stay = np.arange(len(stays)).repeat(counts)
-    look = np.arange(len(stay)) - (np.cumsum(counts) - counts - low)[stay]
-    kept = np.random.default_rng(seed).random(len(stay)) >= missed
-    stay, age = stay[kept], (offset[stay] + looks[look])[kept]
-    state = stays.state[stay]
+    age = offset[stay] + looks[np.arange(len(stay)) - (np.cumsum(counts) - counts - low)[stay]]
+    state = np.where(
+        np.random.default_rng(seed).random(len(stay)) < missed, alive, stays.state[stay]
+    )
+    # Where a look would have found a death, missing it still shows that a life was alive.
+    kept = (state != alive) | undated.any()
+    stay, age, state = stay[kept], age[kept], state[kept]
 
-    ends = np.flatnonzero(last)
-    is_dated, moved = np.append(dated, False)[stays.to[ends]], stays.to[ends] != STAYS
-    next_look = offset[ends] + np.append(looks, np.inf)[high[ends]]
-    when = np.where(moved & ~is_dated, next_look, stays.exit[ends])
-    # If every survivor leaves at one age, the study closes then, and makes no later look.
-    leaving = np.unique(stays.exit[censored])
-    closes = stays.exit.max() if len(leaving) == 1 else np.inf
-    # If undated deaths are found only at looks, then so is survival.
-    all_dated = is_dated[moved].all()
-    just_seen = np.isin(ends, stay[np.isclose(age, stays.exit[stay], rtol=1e-12, atol=0)])
-    shown = np.where(moved, when < closes * (1 + 1e-12), all_dated & ~just_seen)
-    stay, age = np.append(stay, ends[shown]), np.append(age, when[shown])
-    state = np.append(state, np.where(moved, stays.to[ends], len(stays.states))[shown])
+    ends, when = np.flatnonzero(last), stays.exit.copy()
+    next_look = offset + np.append(looks, np.inf)[high]
+    if len(np.unique(stays.exit[survives])) <= 1:  # the study closes, and asks who is still alive
+        next_look = np.minimum(next_look, stays.exit.max())
+    elif undated.any():
+        warn(
+            "Lives leave at different ages, so it is not known whether a later look would have "
+            "found each undated death. Mortality will be overstated. Name those states in exact=."
+        )
+    when[undated] = next_look[undated]
+    just_seen = stay[np.isclose(age, stays.exit[stay], rtol=1e-12, atol=0)]
+    ends = ends[np.isfinite(when[ends]) & ~(survives[ends] & np.isin(ends, just_seen))]
+    stay, age = np.append(stay, ends), np.append(age, when[ends])
+    state = np.append(state, np.where(survives, alive, stays.to)[ends])
     seen = Sightings(stays.states, ids, stays.life[stay], age, state, stay)
     return seen[np.lexsort((age, seen.life))]
 
@@ -116,6 +131,7 @@ def midpoint(panel: pd.DataFrame, exact: Sequence[State] = (), **names: Any) -> 
 
     A state in `exact` keeps its date, and is entered from the last state seen. A life last known
     only to be alive is kept in that state too. The shortcut is biased; `fit_panel` is not.
+    Other columns keep, throughout each stay, the values of its first sighting.
 
     Examples
     --------
@@ -137,11 +153,13 @@ def midpoint(panel: pd.DataFrame, exact: Sequence[State] = (), **names: Any) -> 
 def at_midpoints(seen: Sightings, dated: Flags) -> tuple[Stays, Integers]:
     """The stays, and the sighting with which each begins."""
     rows = np.flatnonzero(seen.known | (seen.last & (seen.previous(seen.known) >= 0)))
-    seen = seen[rows]
+    # Nobody is seen to stay in, or to leave, an absorbing state.
+    is_left = np.bincount(seen.state[~seen.last], minlength=len(dated) + 1) > 0
+    last_alive, seen = seen.age[rows - 1], seen[rows]
     before = np.append(0, seen.state[:-1])
     state = np.where(seen.known, seen.state, before)
     changed = ~seen.first & (state != before)
-    middle = (seen.age + np.append(0, seen.age[:-1])) / 2
+    middle = (seen.age + np.where(is_left[state], np.append(0, seen.age[:-1]), last_alive)) / 2
     begins = np.where(changed & ~dated[state], middle, seen.age)
     heads = np.flatnonzero(seen.first | changed)
     tails = np.append(heads[1:], len(seen)) - 1
@@ -151,14 +169,12 @@ def at_midpoints(seen: Sightings, dated: Flags) -> tuple[Stays, Integers]:
     stays = Stays(
         seen.states, seen.life[heads], state[heads], begins[heads], exit, to, begins[heads]
     )
-    # Nobody is seen to stay in, or to leave, an absorbing state.
-    is_left = np.bincount(state[~seen.last], minlength=len(dated)) > 0
     kept = (exit > stays.entry) & is_left[stays.state]
     return stays[kept], rows[heads[kept]]
 
 
 def _flags(exact: Any, states: tuple[State, ...]) -> Flags:
-    chosen = list(exact) if isinstance(exact, list | tuple | set) else [exact]
+    chosen = list(exact) if pd.api.types.is_list_like(exact) else [exact]
     if unknown := [state for state in chosen if state not in states]:
         warn(
             f"exact= names {listing(unknown)}, which nobody enters. "

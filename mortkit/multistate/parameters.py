@@ -16,10 +16,8 @@ from mortkit.core.laws import Rates
 from mortkit.core.optimise import Space
 from mortkit.multistate.covariates import Covariates
 from mortkit.multistate.model import MultiState
-from mortkit.multistate.moves import Graph, Key, Move, arrow
+from mortkit.multistate.moves import INITIAL, Graph, Key, Move, arrow, values_by_move
 from mortkit.multistate.working import WorkingLaw
-
-INITIAL = "initial"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Parameters:
         fixed: Mapping[Any, Any] | None,
     ) -> "Parameters":
         graph = Graph(tuple(moves))
-        held = _by_move(graph, fixed)
+        held = values_by_move(graph, fixed)
         covariates, held = covariates.holding(held)
         laws = map(WorkingLaw.from_rates, rates, (move.law for move in moves.values()), held)
         return cls(graph, tuple(moves.values()), tuple(laws), covariates)
@@ -107,7 +105,7 @@ class Parameters:
             rates, slopes = [], []
             for move, law, place in zip(self.moves, self.laws, self.places, strict=False):
                 rate, *own = (move.times * (ages <= move.until)) * law.hazards(point[place], ages)
-                rates.append(rate)
+                rates.append(np.where(rate < 0, np.nan, rate))
                 slopes += own
             return np.array(rates + slopes)
 
@@ -191,20 +189,3 @@ class Parameters:
                 return None
             verdicts.append(self.laws[m].contains(other.laws[n]))
         return None if None in verdicts else any(verdicts)
-
-
-def _by_move(graph: Graph, fixed: Mapping[Any, Any] | None) -> list[dict[str, float]]:
-    """Values by move, from names such as "well -> dead: c", or from a dict for each move."""
-    held: list[dict[str, float]] = [{} for _ in graph.keys]
-    for key, value in (fixed or {}).items():
-        if isinstance(value, Mapping):
-            held[graph.move(key)] |= value
-            continue
-        move, colon, name = str(key).partition(":")
-        if not colon or move == INITIAL:
-            raise ValueError(
-                f'Write fixed={{"{arrow(graph.keys[0])}: parameter": value}}, and not {key!r}. To '
-                "fix the initial distribution, pass its shares as initial=."
-            )
-        held[graph.move(move)][name.strip()] = value
-    return held

@@ -110,7 +110,7 @@ def plot_check(table: pd.DataFrame, quantity: str, dense: bool, ax: Axes | None)
         else:
             errors = [observed - lower, upper - observed]
             ax.errorbar(ages, observed, errors, fmt="o", color=color, label=style.literal(name))
-        ax.plot(ages, part["expected"], "--", color=style.BLACK, linewidth=1.5)
+        ax.plot(ages, part["expected"], "--", color=style.BLACK if dense else color, linewidth=1.5)
     ax.plot([], [], "--", color=style.BLACK, linewidth=1.5, label="the model")
     ax.set(xlabel=ax.get_xlabel() or "Age", ylabel=quantity, ylim=(-0.02, 1.02))
     style.add_legend(ax, **({} if dense else BESIDE))

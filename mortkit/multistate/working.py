@@ -186,11 +186,25 @@ class WorkingLaw:
             return vars(self.asked)
         return {} if self._unfitted.law is _Power else self._unfitted.fixed
 
+    @cached_property
+    def _steps(self) -> Floats:
+        """For each coordinate, a step that moves the force by about 1e-4 of itself, at most."""
+        start, ages = self.starts[0], self._rates.age
+        with np.errstate(all="ignore"):
+            rates = [
+                self._unfitted.at(start + step).hazard(ages) for step in 1e-9 * np.eye(len(start))
+            ]
+            here = self._unfitted.at(start).hazard(ages)
+            slopes = [
+                np.nan_to_num(np.abs(np.log(rate / here)), posinf=0).max() / 1e-9 for rate in rates
+            ]
+        return 1e-4 / np.maximum(floats(slopes), 10)
+
     def _by_differences(self, point: Floats, of: Callable[[Law], Floats]) -> Floats:
         """Central differences, which become one-sided beside a bound."""
         rows = [of(self._unfitted.at(point))]
         low, high = self.space.limits if len(point) else (point, point)
-        for i, step in enumerate(2e-6 * np.eye(len(point))):
+        for i, step in enumerate(np.diag(self._steps)):
             below, above = np.maximum(point - step, low), np.minimum(point + step, high)
             rows.append(
                 (of(self._unfitted.at(above)) - of(self._unfitted.at(below))) / (above - below)[i]

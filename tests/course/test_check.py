@@ -41,7 +41,7 @@ def test_right(answer):
         ("99.1", [0.271828] * 2, "wrong", "is 1 number; yours has 2"),
         ("99.1", {"a": 1}, "wrong", "of type dict"),
         ("99.2", [3, ...], "unattempted", "Right: part 1. Still to do: part 2."),
-        ("99.2", [4, 0.1], "wrong", "Wrong: parts 1, 2. Mind the tie."),
+        ("99.2", [4, 0.1], "wrong", "Wrong: parts 1, 2. In part 1: Mind the tie."),
         ("99.2", [3, 0.1], "wrong", "Wrong: part 2. Halve."),
         ("99.2", [3, {}], "wrong", "Part 2 should be a number, not a dict"),
         ("99.3", lambda values: None, "unattempted", "Write the function"),

@@ -205,3 +205,18 @@ def test_a_fault_is_named(row, change, message):
     stays.loc[row, list(change)] = list(change.values())
     with pytest.raises(mk.DataError, match=message):
         mk.fit_histories(stays, dict.fromkeys(MOVES, mk.Constant))
+
+
+def test_a_clock_in_days_gives_the_same_fit_and_no_prices():
+    stays = mk.MultiState({(1, 2): mk.Makeham(0.01, 3e-5, 1.1)}).simulate(5000, 60, 100, seed=1)
+    days = stays.assign(
+        entry=365 * stays["entry"], exit=365 * stays["exit"], to=stays["to"].astype(float)
+    )
+    years, daily = (
+        mk.fit_histories(stays, {(1, 2): mk.Makeham}),
+        mk.fit_histories(days, {(1, 2): mk.Makeham}, unit="day"),
+    )
+    assert daily.params["1 -> 2: c"] ** 365 == pytest.approx(years.params["1 -> 2: c"], abs=1e-6)
+    assert mk.occurrence_exposure(days).table.index[0][0] == "1 -> 2"
+    with pytest.raises(ValueError, match="clock in years"):
+        daily.model.annuity(365 * 60, 365 * 70, 0.03)

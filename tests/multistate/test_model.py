@@ -158,6 +158,7 @@ def test_pictures_draw_and_keep_names_as_text():
         (lambda: SICKNESS.annuity(40, 60, 0.04, states="sick"), "no state 'sick'"),
         (lambda: SICKNESS.project(40, 60, {"well": 70, "ill": 30}), "add up to 1"),
         (lambda: SICKNESS.probabilities(40, 600), "enormous"),
+        (lambda: mk.MultiState({(1, 2): Undeclared(-0.1)}).probabilities(0, 1), "negative"),
         (lambda: mk.MultiState({(1, 2): mk.Move(mk.Constant(1), duration=True)}).at(5), "simulate"),
     ],
 )

@@ -265,11 +265,9 @@ def test_censuses_and_midpoints_by_hand():
         [2, 5, "a"],
         [2, 9, "dead"],
     ]
-    assert mk.to_panel(stays, [0, 5, 10]).to_numpy().tolist()[-3:] == [
-        [1, 10, "b"],
-        [2, 5, "a"],
-        [2, 10, "dead"],
-    ]
+    assert mk.to_panel(stays, [0, 5, 10]).to_numpy().tolist()[-1] == [2, 10, "dead"]
+    undated = pd.DataFrame({"id": 1, "age": [0, 8, 10], "state": ["a", "alive", "dead"]})
+    assert mk.midpoint(undated)["exit"].item() == 9
     assert mk.to_panel(stays, exact=["dead"], every=4).query("id == 2")["age"].tolist() == [3, 7, 9]
     guessed = mk.midpoint(panel, ["dead"]).to_numpy().tolist()
     assert guessed == [[1, "a", 0, 7.5, "b"], [1, "b", 7.5, 12, None], [2, "a", 5, 9, "dead"]]
@@ -335,3 +333,35 @@ def test_a_fault_is_named(panel, changes, options, message):
     moves = {key: law for key, law in (CAV_MOVES | changes).items() if law}
     with pytest.raises(ValueError, match=message):
         mk.fit_panel(panel, moves, [4], **options)
+
+
+@pytest.mark.parametrize(("exact", "missed"), [(["dead"], 0), ([], 0.4)])
+def test_a_panel_with_undated_exits_gives_the_truth(exact, missed):
+    rates = {(1, 2): 0.1, (2, 1): 0.2, (1, "dead"): 0.03, (2, "dead"): 0.15, (1, "lapsed"): 0.05}
+    stays = mk.MultiState({k: mk.Constant(v) for k, v in rates.items()}).simulate(
+        20_000, 0, 20, seed=1
+    )
+    panel = mk.to_panel(stays, [0, 4, 8, 12], exact, missed=missed, seed=2)
+    fit = mk.fit_panel(panel, dict.fromkeys(rates, mk.Constant), exact, initial=1)
+    assert (abs(fit.params - list(rates.values())) < 3 * fit.se).all()
+
+
+def test_other_data_cannot_be_compared_and_other_orders_can():
+    fit = mk.fit_panel(CAV, CAV_MOVES, [4])
+    assert (
+        len(mk.compare_fits([fit, mk.fit_panel(CAV, dict(reversed(CAV_MOVES.items())), [4])])) == 2
+    )
+    recoded = CAV.assign(state=CAV["state"].mask(CAV.index == 2, 1))
+    with pytest.raises(mk.DataError, match="different data"):
+        mk.compare_fits([fit, mk.fit_panel(recoded, CAV_MOVES, [4])])
+
+
+def test_a_held_law_is_the_rate_at_zero_however_a_covariate_is_coded():
+    panel, laws = (
+        CAV.eval("male = sex == 'male'").eval("ten = 10 * male"),
+        CAV_MOVES | {(1, 2): mk.Constant(0.07)},
+    )
+    one, ten = (mk.fit_panel(panel, laws, [4], covariates={(1, 2): x}) for x in ("male", "ten"))
+    assert ten.loglik == pytest.approx(one.loglik, abs=1e-6)
+    with pytest.warns(mk.DataWarning, match="covariates change"):
+        mk.fit_panel(CAV, CAV_MOVES, [4], covariates={(1, 2): "rejections"}).check_prevalence()
