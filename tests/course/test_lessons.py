@@ -64,7 +64,9 @@ def test_a_lesson_runs_cleanly_and_shows_what_was_saved(path):
 def test_a_solution_runs_cleanly_and_declares_the_stored_keys(path):
     executed = notebooks.run(notebooks.read(path), path)
     # A search ends a few digits apart on different processors. Marking needs only four.
-    assert leaves(exercises.key_set(executed)) == pytest.approx(leaves(stored_keys(path)), rel=1e-7)
+    stored = leaves(stored_keys(path))
+    near = {at: pytest.approx(v, rel=1e-7) for at, v in stored.items() if isinstance(v, float)}
+    assert leaves(exercises.key_set(executed)) == stored | near
 
 
 @each(SOLUTIONS)
