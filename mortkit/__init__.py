@@ -37,6 +37,11 @@ from mortkit.graduation.smoothers import p_spline, whittaker_henderson
 from mortkit.graduation.standard import brass, multiple_of
 from mortkit.io import datasets
 from mortkit.io.standard_tables import standard_table
+from mortkit.ltc.care_model import CareModel
+from mortkit.ltc.cohort_model import ltc_as_printed
+from mortkit.ltc.constant import constant_care, fit_constant_care
+from mortkit.ltc.factor import SquareRootFactor
+from mortkit.ltc.fit_ltc import fit_ltc
 from mortkit.multistate.aalen_johansen import aalen_johansen
 from mortkit.multistate.fit_histories import fit_histories
 from mortkit.multistate.fit_panel import fit_panel
@@ -67,6 +72,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "CareModel",
     "Constant",
     "DataError",
     "DataWarning",
@@ -81,6 +87,7 @@ __all__ = [
     "MultiState",
     "Perks",
     "Siler",
+    "SquareRootFactor",
     "Weibull",
     "aalen",
     "aalen_johansen",
@@ -90,14 +97,17 @@ __all__ = [
     "check",
     "collect_warnings",
     "compare_fits",
+    "constant_care",
     "cox",
     "crude_rates",
     "datasets",
     "exact_age",
     "explore",
     "exposure",
+    "fit_constant_care",
     "fit_histories",
     "fit_law",
+    "fit_ltc",
     "fit_panel",
     "group_tables",
     "histories",
@@ -106,6 +116,7 @@ __all__ = [
     "life_table",
     "lin_ying",
     "logrank",
+    "ltc_as_printed",
     "midpoint",
     "multiple_of",
     "nelson_aalen",

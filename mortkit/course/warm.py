@@ -5,8 +5,14 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from mortkit.core.errors import collect_warnings
 from mortkit.core.laws import Constant
 from mortkit.experience.exposure import exposure
+from mortkit.ltc.cells import CohortCells
+from mortkit.ltc.cohort_model import ltc_as_printed
+from mortkit.ltc.grid import grid_of
+from mortkit.ltc.quantities import quantity_of
+from mortkit.ltc.sampler import sample_factor
 from mortkit.multistate.model import MultiState
 from mortkit.regression.cox import cox
 
@@ -31,6 +37,14 @@ def _compile_kolmogorov() -> None:
     MultiState({("alive", "dead"): Constant(0.1)}).probabilities(0, 1)
 
 
+def _compile_care() -> None:
+    cells = pd.DataFrame({"age": [50, 51], "year": 1952, "deaths": 1, "exposure": 100})
+    model, seen = ltc_as_printed("frailty"), CohortCells.read(cells, 1900)[0]
+    quantity_of(grid_of(model.layout), "healthy_years", 1900)(model.params.to_numpy()[None])
+    with collect_warnings():
+        sample_factor(model, seen, draws=10, sweeps=1, progress=False)
+
+
 def _find_fonts() -> None:
     importlib.import_module("matplotlib.pyplot")
 
@@ -40,6 +54,7 @@ STEPS: dict[str, Callable[[], None]] = {
     "compiling the kernels of Cox regression": _compile_cox,
     "compiling the kernels of exact ties": _compile_many_ties,
     "compiling the multi-state kernel": _compile_kolmogorov,
+    "compiling the kernels of long-term care": _compile_care,
     "finding fonts": _find_fonts,
 }
 

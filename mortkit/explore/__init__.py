@@ -6,6 +6,7 @@ from mortkit.explore.explorer import Explorer
 from mortkit.explore.graduation import hidden_fault, smoothing
 from mortkit.explore.heterogeneity import frailty, ratio_or_difference, small_group
 from mortkit.explore.laws import beat_the_fit, extrapolation, heligman_pollard
+from mortkit.explore.ltc import implied_care, twin_peaks, undiversifiable
 from mortkit.explore.multistate import claim_duration, competing_risks
 from mortkit.explore.panels import benefits, census_gap
 from mortkit.explore.regression import crossing_hazards, partial_likelihood, tie_rules
@@ -32,6 +33,7 @@ __all__ = [
     "frailty",
     "heligman_pollard",
     "hidden_fault",
+    "implied_care",
     "lexis",
     "partial_likelihood",
     "ratio_or_difference",
@@ -40,4 +42,6 @@ __all__ = [
     "starting_age",
     "survival_curve",
     "tie_rules",
+    "twin_peaks",
+    "undiversifiable",
 ]

@@ -20,6 +20,7 @@ COUPLES = mk.histories(
 WIDOWHOOD = dict.fromkeys(
     [("married", "widowed"), ("married", "dead"), ("widowed", "dead")], mk.Constant
 )
+ALL_WOMEN = mk.datasets.load("M.dk").query("sex == 'female' and age <= 98")
 OWN_DATA = {
     "survival_curve": lambda: mk.explore.survival_curve(
         TRIAL.loc[TRIAL.index.repeat(20)], by="treatment"
@@ -38,6 +39,8 @@ OWN_DATA = {
     "competing_risks": lambda: mk.explore.competing_risks(COUPLES, "widowed", by="entry"),
     "census_gap": lambda: mk.explore.census_gap(COUPLES, WIDOWHOOD, ["dead"]),
     "benefits": lambda: mk.explore.benefits(mk.fit_histories(COUPLES, WIDOWHOOD)),
+    "implied_care": lambda: mk.explore.implied_care(ALL_WOMEN),
+    "undiversifiable": lambda: mk.explore.undiversifiable(ALL_WOMEN),
     "lexis": lambda: mk.explore.lexis(THORO.head(40)),
     "correspondence": lambda: mk.explore.correspondence(mk.exposure(THORO, "nearest")),
 }
@@ -258,3 +261,24 @@ def test_the_benefits_are_the_models(benefit):
     price = getattr(fit.model.without_moves(), {"life": "annuity", "death": "insurance"}[benefit])
     span, mix = (COUPLES["entry"].min(), COUPLES["exit"].max()), {"married": 0.8, "widowed": 0.2}
     assert f"is {price(*span, force=0.03, initial=mix):.4g} " in explorer.readout
+
+
+def test_a_jump_shows_twins_and_no_jump_shows_nothing():
+    explorer = mk.explore.twin_peaks().set(lives="1,000,000", jump=8)
+    assert number_after("onset", explorer) == pytest.approx(0.05, rel=0.05)
+    assert number_after("twin", explorer) == pytest.approx(0.28, rel=0.1)
+    assert "not identified" in explorer.set(jump=1).notes[0]
+
+
+def test_a_capped_refit_is_the_librarys_fit():
+    explorer = mk.explore.implied_care().set(cap=0.35, last=2005)
+    men = mk.datasets.load("M.dk").query("sex == 'male' and age <= 98 and year <= 2005")
+    with mk.collect_warnings():
+        fit = mk.fit_ltc(men, caps={"care_mortality": 0.35})
+    assert number_after("Deviance", explorer) == pytest.approx(fit.deviance, abs=1)
+
+
+def test_only_the_factors_risk_outlasts_a_large_portfolio():
+    explorer = mk.explore.undiversifiable().set(lives="1,000,000")
+    assert number_after("factor adds", explorer) > 20 * number_after("luck is", explorer)
+    assert number_after("factor adds", explorer.set(sigma=0)) == 0

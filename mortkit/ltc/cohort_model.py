@@ -1,0 +1,192 @@
+"""A model of care for every cohort at once, with values for its parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import listing, require_option
+from mortkit.core.laws import Law
+from mortkit.core.laws.base import floats
+from mortkit.core.result import Result
+from mortkit.experience.simulate import poisson_deaths
+from mortkit.ltc.care_model import CareModel
+from mortkit.ltc.cells import CohortCells
+from mortkit.ltc.factor import SquareRootFactor
+from mortkit.ltc.grid import YEARS, grid_of
+from mortkit.ltc.in_care import InCare
+from mortkit.ltc.layout import END, START, Layout
+from mortkit.ltc.outlook import Outlook, by_cohort
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Seed = int | np.random.Generator | None
+
+
+class _Spline(Law):
+    """Rate 1 or 2 of one cohort."""
+
+    def __init__(self, layout: Layout, weights: Floats, which: int) -> None:
+        self._layout, self._weights, self._which = layout, weights, which
+
+    def hazard(self, age: ArrayLike) -> Floats:
+        return self._layout.splines(floats(age))[self._which] @ self._weights
+
+    def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        return (
+            self._layout.splines(np.maximum(floats(age), START), True)[self._which] @ self._weights
+        )
+
+    def breaks(self, low: float, high: float) -> Floats:
+        return floats([*self._layout.onset_knots, *self._layout.healthy_knots])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class CohortModel(Result):
+    """Each rate is a(x) + b(x)·F. For those born in year t, F is exp(−m·(t − first cohort)).
+
+    In the "frailty" model F is random about that mean, and moves with the calendar year.
+    """
+
+    layout: Layout
+    _values: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(self._values.copy(), self.layout.names, name="value")
+
+    @property
+    def title(self) -> str:
+        return f"The {self.layout.model} model of care, for cohorts from {self.layout.first_cohort}"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self.params.to_frame().rename_axis("parameter")
+
+    def summary(self) -> pd.DataFrame:
+        return self.table
+
+    @property
+    def factor(self) -> SquareRootFactor:
+        return SquareRootFactor(self.params["m"], self.params.get("sigma", 0.0))
+
+    def with_values(self, **values: float) -> "CohortModel":
+        """The model with some parameters changed."""
+        return CohortModel(
+            self.layout, require_values(self.layout, self.params.to_dict() | values), self.notes
+        )
+
+    def cohort(self, born: int) -> CareModel:
+        """The model of one cohort from age 50, with the factor at its mean."""
+        a, b, m = self.layout.split(self._values)
+        theta = a + b * np.exp(-m * self._since_first(born))
+        level, by_duration, by_entry = theta[-3:]
+        origin = self.layout.onset_knots[0]
+
+        def rate(entry: Floats, years: Floats) -> Floats:
+            return level + by_duration * years + by_entry * np.maximum(entry - origin, 0)
+
+        care = InCare(rate, lambda entry, years: years * rate(entry, years / 2))
+        onset, healthy = (_Spline(self.layout, theta[:-3], which) for which in (0, 1))
+        return CareModel(onset, healthy, care, start=START, end=END, notes=self.notes)
+
+    def plot(self, ax: "Axes | None" = None, *, born: int | None = None) -> "Axes":
+        """One cohort's hidden rates; by default the first."""
+        return self.cohort(self.layout.first_cohort if born is None else born).plot(ax)
+
+    def outlook(
+        self, born: int, age: int = START, *, paths: int = 500, seed: Seed = None
+    ) -> Outlook:
+        """The future of a healthy life. A random factor is simulated from its first year on."""
+        count = paths if self.factor.sigma else 1
+        values = self.factor.simulate(self._since_first(born) + YEARS, count, seed=seed)
+        return self.outlook_along(values, born, age)
+
+    def outlook_along(self, paths: Floats, born: int, age: int = START) -> Outlook:
+        """The same along given paths of the factor: a row each, by year from the first."""
+        if age not in range(START, END):
+            raise ValueError(f"age={age!r} must be a whole age from {START} to {END - 1}.")
+        if paths.shape[1] < self._since_first(born) + YEARS:
+            raise ValueError(f"The paths must run until those born in {born} are {END}.")
+        begin = 2 * (int(age) - START)
+        states = grid_of(self.layout).along(
+            self._values, paths, np.array([int(born)]), np.array([2 * YEARS]), begin
+        )
+        return Outlook(int(born), int(age), states[:, begin:], self.notes)
+
+    def predict(self, cohorts: ArrayLike, age: int = START, *, seed: Seed = None) -> pd.DataFrame:
+        """Each cohort's chance of care and expected years, with 90% bounds if F is random."""
+        return by_cohort(lambda born: self.outlook(born, age, seed=seed), cohorts)
+
+    def central_rates(self, cells: CohortCells, path: Floats | None = None) -> Floats:
+        """The model's rate in each cell: given a `path` of the factor, or else averaged over it."""
+        grid = grid_of(self.layout)
+        if path is not None:
+            states = grid.along(self._values, path[None], cells.cohorts, cells.steps)
+        else:
+            states = grid.averaged(
+                np.append(self._values, self.factor.sigma**2), cells.cohorts, cells.steps
+            )
+        return cells.central(states[..., 0] + states[..., 1])
+
+    def simulate_experience(self, exposures: pd.DataFrame, *, seed: Seed = None) -> pd.DataFrame:
+        """Simulated deaths on a frame of `age`, `year` and `exposure`, with the `true_factor`."""
+        rng = np.random.default_rng(seed)
+        cells, _ = CohortCells.read(
+            exposures.assign(deaths=0), self.layout.first_cohort, need_deaths=False
+        )
+        years = cells.year - self.layout.first_year
+        path = self.factor.simulate(int(years.max()), 1, seed=rng)[0]
+        deaths = poisson_deaths(cells.exposure * self.central_rates(cells, path), rng)
+        cell = {"age": cells.age, "year": cells.year, "deaths": deaths, "exposure": cells.exposure}
+        return pd.DataFrame(cell | {"true_factor": path[years]})
+
+    def _since_first(self, born: float) -> int:
+        if not self.layout.first_cohort <= born <= self.layout.first_cohort + 300 or born % 1:
+            raise ValueError(
+                f"born={born!r} must be a year of birth, from {self.layout.first_cohort}."
+            )
+        return int(born - self.layout.first_cohort)
+
+
+def require_values(layout: Layout, values: Mapping[str, Any]) -> Floats:
+    """Values by name, in the layout's order; NaN for any that are not given."""
+    if unknown := values.keys() - set(layout.names):
+        raise ValueError(
+            f"There is no parameter {min(unknown)!r}. Use {listing(layout.names, 40)}."
+        )
+    if wrong := [name for name, value in values.items() if not 0 <= value < np.inf]:
+        raise ValueError(f"{wrong[0]}={values[wrong[0]]!r} must be 0 or more.")
+    return floats([values.get(name, np.nan) for name in layout.names])
+
+
+# Gouriéroux and Lu's Tables 2, 3 and 4, in the order a1, a2, a3, b1, b2, b3, m and σ.
+_PRINTED = {
+    "markov": "398 1441 6955 240 5047 4713 228108 242871 285 2342 2037 784 2590 15769 5123 "
+    "4978 36432",
+    "semi-markov": "647 1983 5249 234 3322 14902 234175 3700 14494 354 3278 2738 1389 3532 20574 "
+    "10442 6254 20769 34201",
+    "frailty": "693 2568 5693 168 3672 18114 177399 3288 4991 425 2639 2827 1485 2958 23078 9781 "
+    "5822 4737 34579 20561",
+}
+
+
+def ltc_as_printed(model: str = "markov") -> CohortModel:
+    """Gouriéroux and Lu's "markov", "semi-markov" or "frailty" parameters for French men.
+
+    They are as printed, and do not reproduce the paper's own results (lesson 12).
+
+    Examples
+    --------
+    >>> print(ltc_as_printed().cohort(1900).at(110)["prevalence"].round(2).item())
+    0.01
+    """
+    require_option("model", model, _PRINTED)
+    note = "These parameters are as printed. They do not fit the French data; use mk.fit_ltc."
+    return CohortModel(Layout(model), floats(_PRINTED[model].split()) / 1e6, (note,))

@@ -1,0 +1,214 @@
+"""Constant rates: closed forms, and what lifetimes alone can say about them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.core.confidence import tail_probability
+from mortkit.core.errors import DataError, counted, warn
+from mortkit.core.fit import Fit, Scored
+from mortkit.core.laws import Constant
+from mortkit.core.optimise import Optimum, Space, finish
+from mortkit.ltc.care_model import CareModel
+from mortkit.survival.kaplan_meier import KaplanMeier
+from mortkit.survival.lives import Lives
+from mortkit.survival.prepare import prepare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NAMES = ("onset", "healthy", "care")
+EVIDENCE_OF_A_JUMP = 5.99  # twice the gain over one rate: the 5% point of chi-square on 2 df
+
+
+def constant_care(y: ArrayLike, onset: Any, healthy: Any, care: Any) -> tuple[Floats, Floats]:
+    """The lifetime's survival and density at time `y`, for constant rates (lesson 11).
+
+    With a = λ1 + λ2, the chance of being in care is λ1·(e^(−ay) − e^(−λ3·y))/(λ3 − a). It is worked
+    out in a form that keeps its digits as λ3 nears a.
+
+    Examples
+    --------
+    >>> for rates in [(0.1, 0.3, 0.35), (0.05, 0.3, 0.4)]:
+    ...     print(constant_care(5, *rates)[0].round(6))
+    0.212213
+    0.212213
+    """
+    from scipy.special import exprel
+
+    y, leaving = np.asarray(y, dtype=float), onset + healthy
+    well = np.exp(-leaving * y)
+    ill = onset * y * np.exp(-np.minimum(leaving, care) * y) * exprel(-np.abs(care - leaving) * y)
+    return well + ill, healthy * well + care * ill
+
+
+def fit_constant_care(
+    lives: pd.DataFrame, *, level: float = 0.95, **names: Any
+) -> "ConstantCareFit":
+    """Fit constant rates of onset, healthy death and death in care to lifetimes alone (lesson 11).
+
+    Everyone is taken to be healthy at time 0. If care raises mortality, (λ1, λ2, λ3) and
+    (λ3 − λ2, λ2, λ1 + λ2) fit equally well, and both are reported. If one rate fits nearly as well
+    as three, the fit says that care is not identified. `names` are as in `kaplan_meier`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> truth = mk.CareModel(mk.Constant(0.1), mk.Constant(0.02), mk.Constant(0.5))
+    >>> mk.fit_constant_care(truth.simulate(20_000, seed=1)).twins.round(1).to_numpy().tolist()
+    [[0.1, 0.0, 0.5], [0.5, 0.0, 0.1]]
+    """
+    tail_probability(level)
+    prepared = prepare(lives, **names)
+    if prepared.by:
+        raise DataError("Fit one group at a time. Select its rows, and drop by=.")
+    seen = prepared.groups[()]
+    entry, deaths = np.maximum(seen.entry, 0), seen.weight @ seen.died
+    if seen.died.sum() < 3 or not (years := seen.weight @ (seen.exit - entry)) > 0:
+        raise DataError(
+            "Three rates need at least three deaths, and some time lived. Use more data."
+        )
+    late = entry > 0
+
+    def loglik(*rates: float) -> float:
+        survival, density = constant_care(seen.exit, *rates)
+        given = seen.weight[late] @ np.log(constant_care(entry[late], *rates)[0])
+        return float(seen.weight @ np.log(np.where(seen.died, density, survival)) - given)
+
+    optimum, top, gain, notes = maximise(loglik, float(deaths / years))
+    return ConstantCareFit(optimum, top, gain, seen, level, (*prepared.notes, *notes))
+
+
+def maximise(
+    loglik: Callable[..., float], overall: float
+) -> tuple[Optimum, float, float, list[str]]:
+    """The optimum with the lower rate of onset; its height; twice its gain over one rate; notes."""
+    from scipy.optimize import minimize
+
+    space = Space(
+        NAMES, overall * np.array([1e-4, 1e-6, 1e-4]), np.full(3, 1e4 * overall), np.ones(3)
+    )
+
+    def height(point: Floats) -> float:
+        return float(np.nan_to_num(loglik(*np.exp(point)), nan=-1e100, neginf=-1e100))
+
+    # Hazards that rise quickly or slowly, and that fall quickly or slowly.
+    shapes = [(1, 0.3, 4), (0.4, 0.7, 1.5), (15, 3, 0.9), (0.7, 1.3, 0.5)]
+    with np.errstate(all="ignore"):
+        level = height(np.log([overall] * 3))
+        size = abs(level) + 1
+        options = {"method": "L-BFGS-B", "bounds": np.transpose(space.limits), "tol": 1e-11}
+        ends = [
+            minimize(
+                lambda p: (level - height(p)) / size**0.5, np.log(overall * np.array(s)), **options
+            )
+            for s in shapes
+        ]
+    onset, healthy, care = best = np.exp(min(ends, key=lambda end: end.fun).x)
+    if healthy < care < onset + healthy:
+        best = np.array([care - healthy, healthy, onset + healthy])
+    optimum = finish(space, space.inward(best), height)
+    top, notes = height(optimum.point), []
+    onset, healthy, care = np.exp(optimum.point)
+    if (gain := max(2 * (top - level), 0)) < EVIDENCE_OF_A_JUMP:
+        optimum = replace(optimum, unidentified=np.ones(3, dtype=bool))
+        message = (
+            f"Care is not identified: one rate of {overall:.3g} fits these lifetimes nearly as "
+            "well "
+            f"(likelihood ratio {gain:.1f}), and then any rate of onset would do. Use more lives, "
+            "or data on care itself."
+        )
+        return optimum, top, gain, [warn(message)]
+    if care < healthy:
+        notes.append(
+            warn(
+                "The hazard falls with time, so the hidden state has lower mortality, and is "
+                "not care."
+            )
+        )
+    elif np.isclose(care, onset + healthy, rtol=0.02):
+        optimum = replace(optimum, unidentified=np.array([True, False, True]))
+        notes.append(warn("The twin solutions have merged, where standard errors do not apply."))
+    else:
+        notes.append(
+            "The twin solution fits exactly as well. Lifetimes cannot choose between them."
+        )
+    if optimum.on_bound.any() or not optimum.converged:
+        notes.append(
+            warn("A rate is on a bound, or the search did not converge, so errors are withheld.")
+        )
+    return optimum, top, gain, notes
+
+
+def twin_of(onset: float, healthy: float, care: float) -> list[tuple[float, float, float]]:
+    """These rates, and any others with the same distribution of lifetimes."""
+    return [
+        (onset, healthy, care),
+        *[(care - healthy, healthy, onset + healthy)] * bool(care > healthy),
+    ]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ConstantCareFit(Fit, Scored):
+    """`.params` is the twin with rarer care. `.likelihood_ratio` is against a single rate."""
+
+    _optimum: Optimum
+    loglik: float
+    likelihood_ratio: float
+    _lives: Lives
+    level: float
+    notes: tuple[str, ...]
+
+    @property
+    def identified(self) -> bool:
+        """Whether the lifetimes show a second state at all."""
+        return self.likelihood_ratio >= EVIDENCE_OF_A_JUMP
+
+    @property
+    def n(self) -> int:
+        return max(round(float(self._lives.weight @ self._lives.died)), 1)
+
+    @property
+    def title(self) -> str:
+        return f"Constant rates from {counted(self.n, 'death')}: log-likelihood {self.loglik:,.2f}"
+
+    @property
+    def twins(self) -> pd.DataFrame:
+        """Each set of rates that gives this distribution of lifetimes."""
+        return pd.DataFrame(twin_of(*self.params), columns=NAMES).rename_axis("solution")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        twins = self.twins
+        chance = twins["onset"] / (twins["onset"] + twins["healthy"])
+        return twins.assign(chance_of_care=chance, years_in_care=chance / twins["care"])
+
+    @cached_property
+    def model(self) -> CareModel:
+        onset, healthy, care = self.params
+        return CareModel(
+            Constant(onset), Constant(healthy), Constant(care), end=30 / min(onset + healthy, care)
+        )
+
+    def _tables(self) -> list[tuple[str, pd.DataFrame]]:
+        return [*super()._tables(), ("What fits equally well:", self.table)]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The fitted survival curve, over Kaplan-Meier's."""
+        from mortkit.core import style
+
+        curve = KaplanMeier(self._lives, "log-log", self.level, False, ())
+        ax = curve.plot(style.axes_or_new(ax), label="Kaplan-Meier")
+        times = np.linspace(curve.start, curve.end, 200)
+        survival = constant_care(times, *self.params)[0]
+        ax.plot(
+            times, survival / survival[0], "--", color=style.BLACK, label="three constant rates"
+        )
+        style.add_legend(ax)
+        return ax

@@ -1,0 +1,68 @@
+"""The longevity factor: a square-root process, seen once a year."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.ltc.grid import gamma_scale
+
+
+@dataclass(frozen=True)
+class SquareRootFactor:
+    """dF = −m·F dt + σ·√F dW (lesson 13).
+
+    A year on, F is c times a gamma draw whose shape is Poisson with mean e^−m·F/c, where
+    c = σ²(1 − e^−m)/(2m). That is exact, and is called the autoregressive gamma process.
+
+    Examples
+    --------
+    >>> paths = SquareRootFactor(m=0.03, sigma=0.02).simulate(20, 10_000, seed=1)
+    >>> print(paths[:, -1].mean().round(2), np.exp(-0.6).round(2))
+    0.55 0.55
+    """
+
+    m: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.m < math.inf and 0 <= self.sigma < math.inf):
+            raise ValueError(f"m={self.m!r} and sigma={self.sigma!r} must be 0 or more.")
+
+    @property
+    def rho(self) -> float:
+        """The factor's expected ratio from one year to the next."""
+        return math.exp(-self.m)
+
+    @property
+    def c(self) -> float:
+        return float(gamma_scale(self.m, self.sigma**2))
+
+    def simulate(
+        self,
+        years: int,
+        paths: int,
+        start: ArrayLike = 1.0,
+        *,
+        seed: int | np.random.Generator | None = None,
+    ) -> Floats:
+        """A row for each path, from `start` and then for `years` more. A path that hits 0 stays."""
+        if years < 0 or paths < 1 or not (np.asarray(start) >= 0).all():
+            raise ValueError("Give 0 or more years, 1 or more paths, and a start of 0 or more.")
+        rng, values = np.random.default_rng(seed), np.empty((paths, years + 1))
+        values[:, 0] = start
+        for year in range(years):
+            mean = self.rho * values[:, year]
+            values[:, year + 1] = (
+                self.c * rng.gamma(rng.poisson(mean / self.c)) if self.c > 1e-15 else mean
+            )
+        return values
+
+    def laplace(self, weights: ArrayLike, start: float = 1.0) -> float:
+        """E exp(−Σ u[k]·F[k]), where F[0] is `start`, by working back from the last year."""
+        carried = 0.0
+        for weight in np.asarray(weights, dtype=float)[::-1]:
+            carried = weight + self.rho * carried / (1 + self.c * carried)
+        return math.exp(-carried * start)

@@ -1,0 +1,124 @@
+"""The future of a healthy life of one cohort, along each of some paths of the factor."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from mortkit.core.arrays import Floats
+from mortkit.core.confidence import tail_probability
+from mortkit.core.errors import require_option
+from mortkit.core.interest import discount_factors
+from mortkit.core.result import Result
+from mortkit.ltc.grid import TIMES, area
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AVERAGES = ("life_expectancy", "healthy_years")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Outlook(Result):
+    """`.table` has a row for each path. Bounds show the factor's randomness, and nothing else."""
+
+    born: int
+    age: int
+    _states: Floats  # by path, half year, and: healthy, in care, ever in care
+    notes: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return f"Born in {self.born} and healthy at {self.age}, with 90% bounds over the factor"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        healthy, care = area(self._states[..., 0]), area(self._states[..., 1])
+        years = {"life_expectancy": healthy + care, "healthy_years": healthy, "years_in_care": care}
+        return pd.DataFrame({"chance_of_care": self._states[:, -1, 2], **years}).rename_axis("path")
+
+    def summary(self, level: float = 0.9) -> pd.DataFrame:
+        return _spread(self.table, level)
+
+    def premiums(self, interest: float, income: float = 1, level: float = 0.9) -> pd.DataFrame:
+        """The cost of an `income` in care: at once, and yearly while healthy.
+
+        The expected level premium is the one that balances over all the paths together.
+        """
+        discount = discount_factors(interest, self._times)
+        healthy, care = (area(discount * self._states[..., state]) for state in (0, 1))
+        table = _spread(
+            pd.DataFrame({"single": income * care, "level": income * care / healthy}), level
+        )
+        table.loc["level", "expected"] = income * care.mean() / healthy.mean()
+        return table
+
+    def average(
+        self,
+        lives: Sequence[float] = (10, 100, math.inf),
+        of: str = "life_expectancy",
+        level: float = 0.9,
+    ) -> pd.DataFrame:
+        """Bounds on the average years of a group: its values at risk, on both sides.
+
+        Given a path, the average is taken as normal. Over the paths it is a mixture of normals.
+        """
+        from scipy.optimize import brentq
+        from scipy.special import ndtr
+
+        mean, variance = self._moments(of)
+        tail, rows = tail_probability(level), {}
+        for n in np.atleast_1d(lives):
+            if not n >= 1:
+                raise ValueError(f"lives={lives!r} must each be 1 or more, or math.inf.")
+            sd = np.sqrt(variance / n)
+
+            def short_of(x: float, p: float, sd: Floats = sd) -> float:
+                return float(ndtr((x - mean) / sd).mean() - p)
+
+            span = (mean - 9 * sd).min(), (mean + 9 * sd).max()
+            limits = [
+                brentq(short_of, *span, (p,)) if n < math.inf else np.quantile(mean, p)
+                for p in (tail, 1 - tail)
+            ]
+            rows[n] = [mean.mean(), *limits, np.sqrt(variance.mean() / n), mean.std()]
+        names = ["expected", "lower", "upper", "diversifiable_sd", "systematic_sd"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=names).rename_axis("lives")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The chances of being healthy and of being in care, by age."""
+        from mortkit.ltc.plots import plot_fans
+
+        fans = {"healthy": self._states[..., 0], "in care": self._states[..., 1]}
+        return plot_fans(self.age + self._times, fans, "Age", "Probability", ax)
+
+    @property
+    def _times(self) -> Floats:
+        return TIMES[: self._states.shape[1]].astype(float)
+
+    def _moments(self, of: str) -> tuple[Floats, Floats]:
+        """The mean and variance of one life's years, given each path."""
+        require_option("of", of, AVERAGES)
+        lasts = self._states[..., 0] + self._states[..., 1] * (of == "life_expectancy")
+        mean = area(lasts)
+        return mean, 2 * area(self._times * lasts) - mean**2
+
+
+def _spread(table: pd.DataFrame, level: float) -> pd.DataFrame:
+    tail = tail_probability(level)
+    limits = {"lower": table.quantile(tail), "upper": table.quantile(1 - tail)}
+    return pd.DataFrame({"expected": table.mean(), **limits}).rename_axis("quantity")
+
+
+def by_cohort(outlook_of: Callable[[int], Outlook], cohorts: ArrayLike) -> pd.DataFrame:
+    """A row for each cohort. If there are several paths, each quantity has its bounds too."""
+    outlooks = {born: outlook_of(born) for born in np.atleast_1d(cohorts).tolist()}
+    rows = {
+        born: each.summary().stack() if len(each.table) > 1 else each.table.iloc[0]
+        for born, each in outlooks.items()
+    }
+    return pd.DataFrame(rows).T.rename_axis("born")

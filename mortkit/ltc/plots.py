@@ -1,0 +1,102 @@
+"""Drawing for the models of care."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mortkit.core import style
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import require_option
+
+HIDDEN: dict[str, tuple[str, dict[str, Any]]] = {
+    "care_mortality": ("death in care", {"color": style.RED}),
+    "healthy_mortality": ("death while healthy", {"color": style.BLUE}),
+    "onset": ("entering care", {"color": style.GREEN}),
+    "hazard": ("death, overall", {"color": style.BLACK, "linestyle": "--"}),
+}
+
+
+def plot_hidden_rates(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    """The rates of a `CareModel`, on a log scale."""
+    ax = style.axes_or_new(ax)
+    for name, (label, look) in HIDDEN.items():
+        ax.plot(
+            table[name].where(table[name] > table["hazard"].min() / 5),
+            label=label,
+            linewidth=2,
+            **look,
+        )
+    style.log_scale(ax)
+    ax.set(xlabel="Age" if table.index[0] else "Time", ylabel="Rate (per year)")
+    style.add_legend(ax)
+    return ax
+
+
+def plot_fit(table: pd.DataFrame, by: str, which: Sequence[int] | None, ax: Axes | None) -> Axes:
+    """Crude rates as points, and the model as lines."""
+    require_option("by", by, ("cohort", "age"))
+    ax, across = style.axes_or_new(ax), "age" if by == "cohort" else "cohort"
+    if which is None:
+        which = np.unique(
+            np.quantile(table[by], [0.05, 0.35, 0.65, 0.9]).round().astype(int)
+        ).tolist()
+    for value in which:
+        part = table[table[by] == value].sort_values(across)
+        (line,) = ax.plot(
+            part[across],
+            part["fitted"],
+            linewidth=1.6,
+            label=f"{'born' if by == 'cohort' else 'age'} {value}",
+        )
+        ax.plot(
+            part[across],
+            part["crude"].where(part["crude"] > 0),
+            "o",
+            color=line.get_color(),
+            markersize=3,
+        )
+    style.log_scale(ax)
+    ax.set(xlabel="Age" if by == "cohort" else "Year of birth", ylabel="Central rate (per year)")
+    style.add_legend(ax)
+    return ax
+
+
+def plot_residuals(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    """Red where there were more deaths than the model expects, and blue where there were fewer."""
+    ax = style.axes_or_new(ax)
+    cells = table.pivot(index="age", columns="year", values="residual")
+    mesh = ax.pcolormesh(cells.columns, cells.index, cells, cmap="RdBu_r", vmin=-5, vmax=5)
+    ax.figure.colorbar(mesh, ax=ax, label="Deviance residual", extend="both")
+    ax.set(xlabel="Year", ylabel="Age")
+    ax.grid(False)
+    return ax
+
+
+def plot_profile(
+    rise: pd.Series, quantity: str, limit: float, label: str | None, ax: Axes | None
+) -> Axes:
+    """A profile, and the line beneath which a value is inside the interval."""
+    ax = style.axes_or_new(ax, height=3.6)
+    ax.plot(rise, "o-", markersize=4, linewidth=2, label=label and style.literal(label))
+    ax.axhline(limit, color=style.GREY, linestyle="--", linewidth=1)
+    ax.set(xlabel=quantity[0].upper() + quantity[1:], ylabel="Rise in deviance, over dispersion")
+    style.add_legend(ax)
+    return ax
+
+
+def plot_fans(
+    x: Floats, fans: Mapping[str, Floats], clock: str, quantity: str, ax: Axes | None
+) -> Axes:
+    """The mean of each set of paths, with a band that holds 90% of them."""
+    ax = style.axes_or_new(ax)
+    for label, paths in fans.items():
+        (line,) = ax.plot(x, paths.mean(axis=0), linewidth=2, label=label)
+        lower, upper = np.quantile(paths, [0.05, 0.95], axis=0)
+        style.add_band(ax, x, lower, upper, line.get_color())
+    ax.set(xlabel=clock, ylabel=quantity)
+    ax.set_ylim(bottom=0)
+    style.add_legend(ax)
+    return ax

@@ -1,0 +1,123 @@
+"""Looking for the peaks of a cohort model's likelihood."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mortkit.core.arrays import Floats
+from mortkit.core.scoring import score_within
+from mortkit.ltc.cells import CohortCells
+from mortkit.ltc.grid import grid_of
+from mortkit.ltc.layout import Layout
+from mortkit.ltc.likelihood import Likelihood
+
+CONTAINS = {"frailty": "semi-markov", "semi-markov": "markov"}
+HIGHEST = {"m": 0.5, "sigma": 1.0}  # any other parameter may reach 20 a year
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    point: Floats
+    height: float
+    converged: bool
+    starts: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """A likelihood, and the box in which to maximise it."""
+
+    likelihood: Likelihood
+    low: Floats
+    high: Floats
+
+    def climb(self, start: Floats, tolerance: float = 1e-4) -> Peak:
+        with np.errstate(all="ignore"):
+            functions = self.likelihood.height, self.likelihood.slope
+            return Peak(*score_within(start, self.low, self.high, *functions, tolerance))
+
+    def peaks(self, starts: list[Floats], tolerance: float = 1e-4) -> list[Peak]:
+        """The distinct ends of the climbs, best first."""
+        distinct: list[Peak] = []
+        for peak in sorted(
+            (self.climb(start, tolerance) for start in starts), key=lambda p: -p.height
+        ):
+            if distinct and distinct[-1].height - peak.height < 0.25:
+                distinct[-1] = replace(distinct[-1], starts=distinct[-1].starts + 1)
+            elif np.isfinite(peak.height):
+                distinct.append(peak)
+        return distinct
+
+
+def first_guesses(layout: Layout, cells: CohortCells, count: int) -> list[Floats]:
+    """Healthy mortality from the crude rates, with care from rare and deadly to common and mild."""
+    from scipy.optimize import nnls
+
+    healthy = layout.splines(np.add(cells.age, 0.5))[1]
+    weight = cells.exposure / np.sqrt(cells.deaths + 1)
+    guesses, rng = [], np.random.default_rng(0)
+    for attempt in range(count):
+        m = (0.03, 0.015, 0.06)[attempt % 3]
+        factor = np.exp(-m * (cells.year - cells.age - layout.first_cohort))[:, None]
+        design = np.hstack([healthy, factor * healthy]) * weight[:, None]
+        parts = nnls(design, weight * cells.deaths / cells.exposure)[0].reshape(2, -1)
+        onset, care = 10 ** rng.uniform([-3.5, -1.3], [-2.3, -0.1])
+        values = []
+        for part in parts:
+            for term, own in layout.terms.items():
+                if term[0] == "2":
+                    share = 1 if layout.model == "no-care" else rng.uniform(0.3, 0.9)
+                    values.append(share * part[own[0]] + 1e-5)
+                else:
+                    typical = onset if term[0] == "1" else care if term == "3" else care / 30
+                    values.append(typical * rng.uniform(0.2, 1))
+        guesses.append(np.array([*values, m, *[0.0] * (layout.model == "frailty")]))
+    return guesses
+
+
+def widened(point: Floats, smaller: Layout, larger: Layout) -> Floats:
+    """The same model, in the parameters of one that contains it."""
+    values = dict(zip(smaller.names, point, strict=True))
+    return np.array([values.get(name, values.get(name[:2] + "_age", 0.0)) for name in larger.names])
+
+
+def box(layout: Layout, fixed: Floats, caps: Floats) -> tuple[Floats, Floats]:
+    """The limits of the search. NaN is a parameter that is not fixed, or not capped."""
+    high = np.fmin([HIGHEST.get(name, 20.0) for name in layout.names], caps)
+    low, high = np.nan_to_num(fixed), np.where(np.isnan(fixed), high, fixed)
+    if layout.model == "frailty":
+        low[-1], high[-1] = low[-1] ** 2, high[-1] ** 2
+    return low, high
+
+
+def find_peaks(search: Search, count: int) -> list[Peak]:
+    """Search from first guesses, and from the peaks of the model that this one contains.
+
+    Starting from those peaks is what keeps a larger model from ever fitting worse.
+    """
+    likelihood = search.likelihood
+    layout = likelihood.grid.layout
+    if layout.model not in CONTAINS:
+        return search.peaks(first_guesses(layout, likelihood.cells, count))
+    smaller = replace(layout, model=CONTAINS[layout.model])
+    limits = [dict(zip(layout.names, limit, strict=True)) for limit in (search.low, search.high)]
+    low, high = (
+        np.array([limit.get(name, usual) for name in smaller.names])
+        for limit, usual in zip(limits, (0.0, 20.0), strict=True)
+    )
+    pulls = [
+        replace(pull, quantity=_through(pull.quantity, smaller, layout))
+        for pull in likelihood.pulls
+    ]
+    inner = Search(
+        Likelihood(grid_of(smaller), likelihood.cells, likelihood.surveys, pulls), low, high
+    )
+    starts = [widened(peak.point, smaller, layout) for peak in find_peaks(inner, count)[:3]]
+    if layout.model == "semi-markov":
+        return search.peaks(starts + first_guesses(layout, likelihood.cells, count // 4))
+    return search.peaks([starts[0], np.append(starts[0][:-1], 0.03**2)], tolerance=1e-2)
+
+
+def _through(quantity: Any, smaller: Layout, larger: Layout) -> Any:
+    return lambda points: quantity(np.array([widened(point, smaller, larger) for point in points]))
