@@ -41,6 +41,7 @@ def _compile_care() -> None:
     cells = pd.DataFrame({"age": [50, 51], "year": 1952, "deaths": 1, "exposure": 100})
     model, seen = ltc_as_printed("frailty"), CohortCells.read(cells, 1900)[0]
     quantity_of(grid_of(model.layout), "healthy_years", 1900)(model.params.to_numpy()[None])
+    model.central_rates(seen)
     with collect_warnings():
         sample_factor(model, seen, draws=10, sweeps=1, progress=False)
 

@@ -84,6 +84,54 @@ def in_care(
 
 
 @kernel
+def along_path(
+    onset: Floats,
+    lost: Floats,
+    lost_in_step: Floats,
+    care: Floats,
+    z: Floats,
+    origin: float,
+    scale: Floats,
+    begin: int,
+    steps: Integers,
+    out: Floats,
+) -> None:
+    """The chances of being healthy, in care, and ever in care, for a life healthy at step `begin`.
+
+    Each rate is part 0 plus part 1 times `scale[row, year]`.
+    """
+    left, first = np.zeros(len(z)), 2 * max(begin, int(origin / STEP))
+    for row in range(len(scale)):
+        exponent, ever = 0.0, 0.0
+        out[row, begin, 0] = 1.0
+        for t in range(begin, steps[row]):
+            y, size, new, total = (t + 1) * STEP, scale[row, t // 2], 2 * t, 0.0
+            level = care[0, 0] + size * care[1, 0]
+            by_duration, by_entry = care[0, 1] + size * care[1, 1], care[0, 2] + size * care[1, 2]
+            if new > first:
+                # The share that survives a step is geometric in the step of entry, which saves an
+                # exponential for each. Starting from its largest value, it cannot overflow.
+                tilt = STEP * (by_entry - by_duration)
+                j, stride = (first, 2) if tilt >= 0 else (new - 2, -2)
+                rate = level + by_duration * (y - z[j] - STEP / 2) + by_entry * (z[j] - origin)
+                early, ratio = math.exp(-STEP * rate), math.exp(-STEP * abs(tilt))
+                late = math.exp(-STEP * rate - tilt * (z[1] - z[0]))
+                for _ in range((new - first) // 2):
+                    left[j], left[j + 1] = left[j] * early, left[j + 1] * late
+                    total += left[j] + left[j + 1]
+                    early, late, j = early * ratio, late * ratio, j + stride
+            for j in range(max(new, first), new + 2):
+                healthy, d = math.exp(-exponent - lost[0, j] - size * lost[1, j]), y - z[j]
+                entered = STEP / 2 * healthy * (onset[0, j] + size * onset[1, j])
+                rate = level + by_duration * d / 2 + by_entry * (z[j] - origin)
+                left[j] = entered * math.exp(-d * rate)
+                total, ever = total + left[j], ever + entered
+            exponent += lost_in_step[0, t] + size * lost_in_step[1, t]
+            out[row, t + 1, 0], out[row, t + 1, 1] = math.exp(-exponent), total
+            out[row, t + 1, 2] = ever
+
+
+@kernel
 def under_factor(
     onset: Floats,
     lost: Floats,
@@ -93,15 +141,13 @@ def under_factor(
     origin: float,
     scale: Floats,
     noise: Floats,
-    begin: int,
     steps: Integers,
     out: Floats,
 ) -> None:
-    """The chances of being healthy, in care, and ever in care, for a life healthy at step `begin`.
+    """As `along_path` from step 0, with `scale` multiplied by a random R, which is integrated out.
 
-    Each rate is part 0 plus part 1 times `scale[row, year]` times R, a random factor with mean 1
-    that has the Laplace transform exp(−βv/(1 + γv)) among those still alive. γ grows by `noise` as
-    each year begins. With no noise the factor is the given path.
+    R has mean 1, and the Laplace transform exp(−βv/(1 + γv)) among those still alive. γ grows by
+    `noise` as each year begins.
     """
     size = len(z)
     alpha, beta, gamma = np.zeros(size), np.zeros(size), np.zeros(size)
@@ -109,12 +155,11 @@ def under_factor(
     d_alpha, d_beta, d_gamma = np.zeros(size), np.zeros(size), np.zeros(size)
     for row in range(len(scale)):
         a, b, g, ever = 0.0, 1.0, 0.0, 0.0
-        oldest, random = 2 * max(begin, int(origin / STEP)), noise[row].any()
-        first = oldest
-        out[row, begin, 0] = 1.0
-        for t in range(begin, steps[row]):
+        oldest = first = 2 * int(origin / STEP)
+        out[row, 0, 0] = 1.0
+        for t in range(steps[row]):
             y, size_now, new = (t + 1) * STEP, scale[row, t // 2], 2 * t
-            if t % 2 == 0 and random:
+            if t % 2 == 0:
                 g += noise[row, t // 2]
                 for j in range(oldest, new):
                     gamma[j] += noise[row, t // 2]
@@ -133,18 +178,12 @@ def under_factor(
                 d = y - z[j] - span / 2
                 alpha[j] += span * (care[0, 0] + care[0, 1] * d + care[0, 2] * since)
                 u = size_now * span * (care[1, 0] + care[1, 1] * d + care[1, 2] * since)
-                if random:
-                    shrink = 1 / (1 + gamma[j] * u)
-                    pull = beta[j] * u * shrink * d_gamma[j]
-                    d_alpha[j] += u * shrink * (d_beta[j] - pull)
-                    d_beta[j], d_gamma[j] = (
-                        shrink**2 * (d_beta[j] - 2 * pull),
-                        shrink**2 * d_gamma[j],
-                    )
-                    alpha[j] += beta[j] * u * shrink
-                    beta[j], gamma[j] = beta[j] * shrink**2, gamma[j] * shrink
-                else:
-                    alpha[j] += u
+                shrink = 1 / (1 + gamma[j] * u)
+                pull = beta[j] * u * shrink * d_gamma[j]
+                d_alpha[j] += u * shrink * (d_beta[j] - pull)
+                d_beta[j], d_gamma[j] = shrink**2 * (d_beta[j] - 2 * pull), shrink**2 * d_gamma[j]
+                alpha[j] += beta[j] * u * shrink
+                beta[j], gamma[j] = beta[j] * shrink**2, gamma[j] * shrink
             for j in range(oldest, new + 2):
                 total += d_alpha[j] * math.exp(-alpha[j])
             u = size_now * lost_in_step[1, t]

@@ -48,24 +48,17 @@ class Grid:
         begin: int = 0,
     ) -> Floats:
         """Healthy, in care and ever in care, with b multiplied by `scale` in each year of age."""
-        from mortkit.ltc._kernels import under_factor
+        from mortkit.ltc._kernels import along_path, under_factor
 
         parts = np.array(self.layout.split(point)[:2])
         weights, within = parts[:, :-3], self.lost_by_node - self.lost[:-1].repeat(2, axis=0)
         splines = (weights @ each.T for each in (self.onset, within, np.diff(self.lost, axis=0)))
         out = np.zeros((len(scale), steps.max() + 1, 3))
-        noise = np.zeros(scale.shape) if noise is None else noise
-        under_factor(
-            *splines,
-            parts[:, -3:].copy(),
-            NODES,
-            self.origin,
-            np.ascontiguousarray(scale),
-            noise,
-            begin,
-            steps,
-            out,
-        )
+        rates = (*splines, parts[:, -3:].copy(), NODES, self.origin, np.ascontiguousarray(scale))
+        if noise is not None and noise.any():
+            under_factor(*rates, noise, steps, out)
+        else:
+            along_path(*rates, begin, steps, out)
         return out
 
     def averaged(self, point: Floats, cohorts: Integers, steps: Integers) -> Floats:

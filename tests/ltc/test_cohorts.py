@@ -148,11 +148,15 @@ def test_a_profile_of_a_parameter_is_the_fit_with_it_fixed():
     )
 
 
-def test_with_no_volatility_the_random_factor_is_the_fixed_one():
-    fixed = Likelihood(grid_of(SEMI.layout), CELLS).rates(SEMI.params.to_numpy())
-    still = RANDOM.with_values(**SEMI.params, sigma=0)
+@pytest.mark.parametrize("by_duration", [0.003, 0.05])  # below and above the slope in age at entry
+def test_with_no_volatility_the_random_factor_is_the_fixed_one(by_duration):
+    semi = SEMI.with_values(a3_duration=by_duration)
+    fixed = Likelihood(grid_of(semi.layout), CELLS).rates(semi.params.to_numpy())
+    still = RANDOM.with_values(**semi.params, sigma=0)
     assert_allclose(still.central_rates(CELLS), fixed, rtol=1e-11)
     assert_allclose(still.central_rates(CELLS, still.factor.simulate(59, 1)[0]), fixed, rtol=1e-11)
+    # The least volatility takes the Laplace recursion, where none at all would skip it.
+    assert_allclose(still.with_values(sigma=1e-10).central_rates(CELLS), fixed, rtol=1e-11)
 
 
 def test_the_laplace_recursion_agrees_with_simulation():
