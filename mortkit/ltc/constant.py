@@ -78,8 +78,10 @@ def fit_constant_care(
 
     def loglik(*rates: float) -> float:
         survival, density = constant_care(seen.exit, *rates)
-        given = seen.weight[late] @ np.log(constant_care(entry[late], *rates)[0])
-        return float(seen.weight @ np.log(np.where(seen.died, density, survival)) - given)
+        total = seen.weight @ np.log(np.where(seen.died, density, survival))
+        if late.any():
+            total -= seen.weight[late] @ np.log(constant_care(entry[late], *rates)[0])
+        return float(total)
 
     optimum, top, gain, notes = maximise(loglik, float(deaths / years))
     return ConstantCareFit(optimum, top, gain, seen, level, (*prepared.notes, *notes))

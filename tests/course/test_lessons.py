@@ -42,7 +42,7 @@ def marked(path):
     return [name for name, key in stored_keys(path)["keys"].items() if key]
 
 
-def shown(notebook):
+def shown(notebook, saved=False):
     """The numbers that each code cell shows, and its count of pictures."""
     cells = []
     for cell in notebook.cells:
@@ -50,6 +50,9 @@ def shown(notebook):
         texts = (out.get("text") or out.get("data", {}).get("text/plain", "") for out in outputs)
         words = " ".join(text for text in texts if not text.startswith("<Figure"))
         numbers = [float(number) for number in re.findall(r"-?\d+\.?\d*", words)]
+        if saved and "monte-carlo" in cell.metadata.get("tags", []):
+            # Another processor's rounding sends a Markov chain another way, whatever the seed.
+            numbers = pytest.approx(numbers, rel=0.1)
         cells.append((numbers, sum("image/png" in out.get("data", {}) for out in outputs)))
     return cells
 
@@ -57,7 +60,7 @@ def shown(notebook):
 @each(LESSONS)
 def test_a_lesson_runs_cleanly_and_shows_what_was_saved(path):
     saved = notebooks.read(path)
-    assert shown(notebooks.run(saved, path)) == shown(saved)
+    assert shown(notebooks.run(saved, path)) == shown(saved, saved=True)
 
 
 @each(SOLUTIONS)
