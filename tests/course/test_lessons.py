@@ -2,6 +2,7 @@
 
 import json
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import nbformat
@@ -42,6 +43,20 @@ def marked(path):
     return [name for name, key in stored_keys(path)["keys"].items() if key]
 
 
+def near(number, sampled):
+    """What another processor may print in place of a saved number.
+
+    Its rounding moves numerical derivatives in their fifth figure, and can tip a last decimal.
+    It also sends a Markov chain another way, whatever the seed.
+    """
+    place = number.as_tuple().exponent
+    if place == 0 and not sampled:
+        return float(number)
+    return pytest.approx(
+        float(number), rel=0.1 if sampled else 5e-4, abs=1.01 * 10.0**place * (place < 0)
+    )
+
+
 def shown(notebook, saved=False):
     """The numbers that each code cell shows, and its count of pictures."""
     cells = []
@@ -49,10 +64,9 @@ def shown(notebook, saved=False):
         outputs = cell.get("outputs", [])
         texts = (out.get("text") or out.get("data", {}).get("text/plain", "") for out in outputs)
         words = " ".join(text for text in texts if not text.startswith("<Figure"))
-        numbers = [float(number) for number in re.findall(r"-?\d+\.?\d*", words)]
-        if saved and "monte-carlo" in cell.metadata.get("tags", []):
-            # Another processor's rounding sends a Markov chain another way, whatever the seed.
-            numbers = pytest.approx(numbers, rel=0.1)
+        numbers = [Decimal(each) for each in re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", words)]
+        sampled = "monte-carlo" in cell.metadata.get("tags", [])
+        numbers = [near(number, sampled) if saved else float(number) for number in numbers]
         cells.append((numbers, sum("image/png" in out.get("data", {}) for out in outputs)))
     return cells
 
