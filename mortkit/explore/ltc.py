@@ -111,7 +111,7 @@ def twin_peaks() -> Explorer:
         return f"Best fit: {'; '.join(words)}. Likelihood ratio against no care: {gain:,.1f}."
 
     controls = [
-        Slider("jump", "Care multiplies mortality by", 1, 12, 8, step=0.5),
+        Slider("jump", "Care multiplies mortality by", 1, 12, 8, step=0.25),
         Steps("lives", "Lives", SIZES[2:], "100,000"),
         NewSample(),
     ]
@@ -222,7 +222,7 @@ def undiversifiable(data: pd.DataFrame | None = None) -> Explorer:
             ylim=(0, 1.05),
             yticks=[],
             xlabel="Average years lived from 50",
-            ylabel="Chance",
+            ylabel="Normal curves, to one height",
         )
         style.add_key(figure, {"a random factor": random, "the factor on its trend": TRUTH})
         return factor, spread
@@ -251,7 +251,7 @@ def undiversifiable(data: pd.DataFrame | None = None) -> Explorer:
             )
         return (
             f"The average is {means.mean():.1f} years. Its standard deviation from the lives' own "
-            f"luck is {luck_sd:.2f}; the factor adds {means.std():.2f}, which is "
+            f"luck is {luck_sd:.2f}; from the factor it is {means.std():.2f}, which gives "
             f"{means.var() / (means.var() + luck_sd**2):.0%} of the variance."
         )
 

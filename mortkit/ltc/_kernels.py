@@ -98,14 +98,16 @@ def along_path(
 ) -> None:
     """The chances of being healthy, in care, and ever in care, for a life healthy at step `begin`.
 
-    Each rate is part 0 plus part 1 times `scale[row, year]`.
+    Each rate is part 0 plus part 1 times `scale[row, year]`. A fourth value is the chance of being
+    in care times the mean time spent there so far.
     """
     left, first = np.zeros(len(z)), 2 * max(begin, int(origin / STEP))
     for row in range(len(scale)):
         exponent, ever = 0.0, 0.0
         out[row, begin, 0] = 1.0
         for t in range(begin, steps[row]):
-            y, size, new, total = (t + 1) * STEP, scale[row, t // 2], 2 * t, 0.0
+            y, size, new = (t + 1) * STEP, scale[row, t // 2], 2 * t
+            total, entries = 0.0, 0.0
             level = care[0, 0] + size * care[1, 0]
             by_duration, by_entry = care[0, 1] + size * care[1, 1], care[0, 2] + size * care[1, 2]
             if new > first:
@@ -119,16 +121,17 @@ def along_path(
                 for _ in range((new - first) // 2):
                     left[j], left[j + 1] = left[j] * early, left[j + 1] * late
                     total += left[j] + left[j + 1]
+                    entries += left[j] * z[j] + left[j + 1] * z[j + 1]
                     early, late, j = early * ratio, late * ratio, j + stride
             for j in range(max(new, first), new + 2):
                 healthy, d = math.exp(-exponent - lost[0, j] - size * lost[1, j]), y - z[j]
                 entered = STEP / 2 * healthy * (onset[0, j] + size * onset[1, j])
                 rate = level + by_duration * d / 2 + by_entry * (z[j] - origin)
                 left[j] = entered * math.exp(-d * rate)
-                total, ever = total + left[j], ever + entered
+                total, entries, ever = total + left[j], entries + left[j] * z[j], ever + entered
             exponent += lost_in_step[0, t] + size * lost_in_step[1, t]
             out[row, t + 1, 0], out[row, t + 1, 1] = math.exp(-exponent), total
-            out[row, t + 1, 2] = ever
+            out[row, t + 1, 2], out[row, t + 1, 3] = ever, y * total - entries
 
 
 @kernel
@@ -144,7 +147,7 @@ def under_factor(
     steps: Integers,
     out: Floats,
 ) -> None:
-    """As `along_path` from step 0, with `scale` multiplied by a random R, which is integrated out.
+    """`along_path`'s three chances from step 0, with `scale` times a random R, integrated out.
 
     R has mean 1, and the Laplace transform exp(−βv/(1 + γv)) among those still alive. γ grows by
     `noise` as each year begins.

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import require_option
+from mortkit.core.errors import require_option, warn
 from mortkit.core.interest import force_of_interest
 from mortkit.core.laws import Law
 from mortkit.core.laws.base import floats
@@ -61,7 +61,9 @@ class CareModel(Result):
 
     def __post_init__(self) -> None:
         if not (isinstance(self.onset, Law) and isinstance(self.healthy, Law)):
-            raise TypeError("The laws need values, as in mk.Gompertz(2e-5, 1.1).")
+            raise TypeError(
+                "The laws need values, as in mk.Constant(0.05) or mk.Gompertz(2e-5, 1.1)."
+            )
         in_care_from(self.care)
         if np.shape(self.frailty) not in [(), (3,)] or not (floats(self.frailty) >= 0).all():
             raise ValueError(f"frailty={self.frailty!r} must be one variance or three, 0 or more.")
@@ -151,7 +153,10 @@ class CareModel(Result):
         )
 
     def premiums(self, age: float, interest: float, income: float = 1) -> pd.Series:
-        """A healthy life's cost of an `income` in care: at once, and yearly while healthy."""
+        """A healthy life's cost of an `income` in care: at once, and yearly while healthy.
+
+        `interest` is the effective yearly rate.
+        """
         healthy, care = self._annuities(age, "healthy", force_of_interest(interest, None))
         return pd.Series({"single": income * care, "level": income * care / healthy})
 
@@ -208,6 +213,8 @@ class CareModel(Result):
 
     def _entries(self, age: float, given: str) -> tuple[Floats, Floats]:
         """Points and weights over the ages at which such a life could enter care."""
+        if np.ndim(age):
+            raise ValueError(f"age={age!r} must be one age. For several, call this for each.")
         age = float(self._ages(floats(age)))
         if age > self.end:
             raise ValueError(f"age={age:g} is beyond the model's end={self.end:g}. Raise that.")
@@ -226,6 +233,12 @@ class CareModel(Result):
         known = (
             self._healthy(floats(age)) if given == "healthy" else self.at(age)["survival"].item()
         )
+        left = self.at([age, self.end])["survival"].to_numpy() * [
+            1,
+            np.exp(-delta * (self.end - age)),
+        ]
+        if left[1] > 0.01 * left[0]:
+            warn(f"Many are still alive at end={self.end:g}, where the years stop. Raise that.")
         return float(healthy / known), float(care / known)
 
     def _nodes(self, low: Floats, high: Floats, panels: int = 40) -> tuple[Floats, Floats]:

@@ -40,6 +40,12 @@ def constant_care(y: ArrayLike, onset: Any, healthy: Any, care: Any) -> tuple[Fl
     0.212213
     0.212213
     """
+    if any((np.asarray(value) < 0).any() for value in (y, onset, healthy, care)):
+        raise ValueError("The time and the three rates must each be 0 or more.")
+    return _closed_forms(y, onset, healthy, care)
+
+
+def _closed_forms(y: ArrayLike, onset: Any, healthy: Any, care: Any) -> tuple[Floats, Floats]:
     from scipy.special import exprel
 
     y, leaving = np.asarray(y, dtype=float), onset + healthy
@@ -77,10 +83,10 @@ def fit_constant_care(
     late = entry > 0
 
     def loglik(*rates: float) -> float:
-        survival, density = constant_care(seen.exit, *rates)
+        survival, density = _closed_forms(seen.exit, *rates)
         total = seen.weight @ np.log(np.where(seen.died, density, survival))
         if late.any():
-            total -= seen.weight[late] @ np.log(constant_care(entry[late], *rates)[0])
+            total -= seen.weight[late] @ np.log(_closed_forms(entry[late], *rates)[0])
         return float(total)
 
     optimum, top, gain, notes = maximise(loglik, float(deaths / years))
@@ -169,7 +175,7 @@ class ConstantCareFit(Fit, Scored):
 
     @property
     def identified(self) -> bool:
-        """Whether the lifetimes show a second state at all."""
+        """Whether the hazard departs from a constant at all."""
         return self.likelihood_ratio >= EVIDENCE_OF_A_JUMP
 
     @property

@@ -90,7 +90,9 @@ def fit_ltc(
             f"{counted(len(cells.age), 'cell')} of {counted(len(cells.cohorts), 'cohort')} cannot "
             f"determine {len(layout.names)} parameters. Use more ages and years."
         )
-    surveys = None if prevalence is None else read_prevalence(prevalence, first_cohort)
+    if len(np.unique(cells.year)) < 3:
+        raise DataError("Age and cohort cannot be told apart in under three years. Use more years.")
+    surveys = None if prevalence is None else read_prevalence(prevalence, layout)
     search = search_for(layout, cells, fixed, caps, surveys)
     if not (peaks := find_peaks(search, starts)):
         raise DataError("No start gives a positive rate in every cell. Check fixed= and caps=.")

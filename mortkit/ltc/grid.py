@@ -53,7 +53,7 @@ class Grid:
         parts = np.array(self.layout.split(point)[:2])
         weights, within = parts[:, :-3], self.lost_by_node - self.lost[:-1].repeat(2, axis=0)
         splines = (weights @ each.T for each in (self.onset, within, np.diff(self.lost, axis=0)))
-        out = np.zeros((len(scale), steps.max() + 1, 3))
+        out = np.zeros((len(scale), steps.max() + 1, 4))
         rates = (*splines, parts[:, -3:].copy(), NODES, self.origin, np.ascontiguousarray(scale))
         if noise is not None and noise.any():
             under_factor(*rates, noise, steps, out)

@@ -9,9 +9,10 @@ import pandas as pd
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
 from mortkit.core.ascent import Slope
+from mortkit.core.errors import DataError, listing
 from mortkit.ltc.cells import CohortCells
 from mortkit.ltc.grid import Grid
-from mortkit.ltc.layout import END, START
+from mortkit.ltc.layout import END, START, Layout
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,23 @@ class Pull:
         return np.maximum(gap, 0) if self.one_sided else gap
 
 
-def read_prevalence(frame: pd.DataFrame, first_cohort: int) -> CohortCells:
+def read_prevalence(frame: pd.DataFrame, layout: Layout) -> CohortCells:
     """Surveys of care, as cells in which `deaths` are those in care and `exposure` those asked."""
     columns.require_frame(frame, "prevalence")
+    if missing := [name for name in ("age", "year", "prevalence", "lives") if name not in frame]:
+        raise DataError(f"The surveys have no column {listing(missing)}. Add or rename columns.")
     age, year = (columns.whole_numbers(frame, name, "prevalence") for name in ("age", "year"))
     share, lives = (columns.amounts(frame, name, "prevalence") for name in ("prevalence", "lives"))
     columns.refuse_rows(
         frame, share > 1, "The prevalence is above 1", "Give a share, and not a percentage."
     )
-    outside = (age < START) | (age >= END) | (year - age < first_cohort)
+    outside = (age < START) | (age >= END) | (year - age < layout.first_cohort)
     columns.refuse_rows(
         frame, outside, "The age or cohort is outside the model", "Remove those rows."
     )
+    first = layout.onset_knots[0]
+    problem = f"There is care before {first}, where the model has none,"
+    columns.refuse_rows(frame, (age < first) & (share > 0), problem, "Lower onset_knots=.")
     return CohortCells(age, year, share * lives, lives)
 
 

@@ -19,7 +19,7 @@ from mortkit.ltc.grid import TIMES, area
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-AVERAGES = ("life_expectancy", "healthy_years")
+AVERAGES = ("life_expectancy", "healthy_years", "years_in_care")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +28,7 @@ class Outlook(Result):
 
     born: int
     age: int
-    _states: Floats  # by path, half year, and: healthy, in care, ever in care
+    _states: Floats  # by path, half year, and: healthy, in care, ever in care, years in care so far
     notes: tuple[str, ...] = ()
 
     @property
@@ -65,6 +65,7 @@ class Outlook(Result):
     ) -> pd.DataFrame:
         """Bounds on the average years of a group: its values at risk, on both sides.
 
+        `of` may also be "healthy_years" or "years_in_care".
         Given a path, the average is taken as normal. Over the paths it is a mixture of normals.
         """
         from scipy.optimize import brentq
@@ -103,6 +104,9 @@ class Outlook(Result):
     def _moments(self, of: str) -> tuple[Floats, Floats]:
         """The mean and variance of one life's years, given each path."""
         require_option("of", of, AVERAGES)
+        if of == "years_in_care":  # a stay's square is twice the integral of its length so far
+            mean = area(self._states[..., 1])
+            return mean, 2 * area(self._states[..., 3]) - mean**2
         lasts = self._states[..., 0] + self._states[..., 1] * (of == "life_expectancy")
         mean = area(lasts)
         return mean, 2 * area(self._times * lasts) - mean**2

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from mortkit.core import style
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import require_option
+from mortkit.core.heat_map import plot_heat_map
 
 HIDDEN: dict[str, tuple[str, dict[str, Any]]] = {
     "care_mortality": ("death in care", {"color": style.RED}),
@@ -66,13 +67,8 @@ def plot_fit(table: pd.DataFrame, by: str, which: Sequence[int] | None, ax: Axes
 
 def plot_residuals(table: pd.DataFrame, ax: Axes | None) -> Axes:
     """Red where there were more deaths than the model expects, and blue where there were fewer."""
-    ax = style.axes_or_new(ax)
     cells = table.pivot(index="age", columns="year", values="residual")
-    mesh = ax.pcolormesh(cells.columns, cells.index, cells, cmap="RdBu_r", vmin=-5, vmax=5)
-    ax.figure.colorbar(mesh, ax=ax, label="Deviance residual", extend="both")
-    ax.set(xlabel="Year", ylabel="Age")
-    ax.grid(False)
-    return ax
+    return plot_heat_map(cells, "Deviance residual", 5, ax)
 
 
 def plot_profile(

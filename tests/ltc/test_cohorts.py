@@ -231,6 +231,9 @@ def test_bounds_on_an_average_agree_with_simulated_groups():
     assert_allclose(
         outlook.average([100]).iloc[0, 1:3], np.quantile(groups, [0.05, 0.95]), atol=0.2
     )
+    stays = (lives["exit"] - lives["care"]).fillna(0)
+    one = outlook.average([1], "years_in_care").iloc[0]
+    assert_allclose(one[["expected", "diversifiable_sd"]], [stays.mean(), stays.std()], rtol=0.015)
     random = RANDOM.outlook(1960, seed=1, paths=200)
     assert_allclose(
         random.average([1e9, np.inf]).iloc[0, :3],
@@ -247,6 +250,18 @@ def test_bounds_on_an_average_agree_with_simulated_groups():
         ({"caps": {"m": -1}}, "0 or more"),
         ({"onset_knots": [70, 60]}, "rising whole ages"),
         ({"first_cohort": 1990}, "lower first_cohort"),
+        (
+            {"prevalence": pd.DataFrame([{"age": 80, "year": 2000}])},
+            "no column 'prevalence', 'lives'",
+        ),
+        (
+            {
+                "prevalence": pd.DataFrame(
+                    [{"age": 55, "year": 2000, "prevalence": 0.1, "lives": 9}]
+                )
+            },
+            "Lower onset_knots",
+        ),
         ({"year": "period"}, "no column 'period'"),
         (
             {"prevalence": pd.DataFrame([{"age": 80, "year": 2000, "prevalence": 12, "lives": 9}])},
@@ -257,3 +272,8 @@ def test_bounds_on_an_average_agree_with_simulated_groups():
 def test_a_fault_is_named(options, message):
     with pytest.raises(ValueError, match=message):
         mk.fit_ltc(MEN, **options)
+
+
+def test_one_calendar_year_is_refused():
+    with pytest.raises(mk.DataError, match="cannot be told apart"):
+        mk.fit_ltc(MEN.query("year == 2012"))

@@ -119,3 +119,12 @@ def test_bad_models_are_refused():
         constant(1, 1, 1, frailty=(1, 1))
     with pytest.raises(ValueError, match="no earlier than the start"):
         MODELS["age, frailty 0"].predict(50)
+    with pytest.raises(ValueError, match="must be one age"):
+        MODELS["age, frailty 0"].predict([70, 80])
+    with pytest.raises(ValueError, match="0 or more"):
+        mk.constant_care(5, -0.1, 0.03, 0.2)
+
+
+def test_years_that_are_cut_short_draw_a_warning():
+    with pytest.warns(mk.DataWarning, match="still alive at end=120"):
+        constant(0.28, 0.04, 0.01).predict(0)
