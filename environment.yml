@@ -18,6 +18,7 @@ dependencies:
   - pandas>=2.2
   - pillow>=10
   - scipy>=1.12
+  - statsmodels>=0.14.2
   - tqdm>=4.66
   - pip
   - pip:

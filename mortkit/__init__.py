@@ -51,6 +51,19 @@ from mortkit.multistate.moves import Move
 from mortkit.multistate.observe import midpoint, to_panel
 from mortkit.multistate.occurrence import occurrence_exposure
 from mortkit.multistate.presets import census_study
+from mortkit.projection.backtest import backtest
+from mortkit.projection.book import annuity_book
+from mortkit.projection.contracts import (
+    longevity_bond,
+    q_forward,
+    stop_loss,
+    survivor_swap,
+    wang_mean,
+)
+from mortkit.projection.family import Specification
+from mortkit.projection.fitting import cbd, fit_mortality, lee_carter
+from mortkit.projection.improvement import fit_scale, observed_improvement
+from mortkit.projection.scale import improvement_scale
 from mortkit.regression.aalen import aalen
 from mortkit.regression.cox import cox
 from mortkit.regression.group_tables import group_tables
@@ -87,11 +100,15 @@ __all__ = [
     "MultiState",
     "Perks",
     "Siler",
+    "Specification",
     "SquareRootFactor",
     "Weibull",
     "aalen",
     "aalen_johansen",
+    "annuity_book",
+    "backtest",
     "brass",
+    "cbd",
     "census_exposure",
     "census_study",
     "check",
@@ -108,31 +125,41 @@ __all__ = [
     "fit_histories",
     "fit_law",
     "fit_ltc",
+    "fit_mortality",
     "fit_panel",
+    "fit_scale",
     "group_tables",
     "histories",
+    "improvement_scale",
     "kaplan_meier",
     "kernel_hazard",
+    "lee_carter",
     "life_table",
     "lin_ying",
     "logrank",
+    "longevity_bond",
     "ltc_as_printed",
     "midpoint",
     "multiple_of",
     "nelson_aalen",
+    "observed_improvement",
     "occurrence_exposure",
     "p_spline",
     "piecewise",
     "plot_lexis",
     "plot_lifelines",
+    "q_forward",
     "simulate_experience",
     "simulate_lives",
     "split_lives",
     "standard_table",
+    "stop_loss",
+    "survivor_swap",
     "take_census",
     "to_panel",
     "turnbull",
     "use_style",
+    "wang_mean",
     "whittaker_henderson",
 ]
 

@@ -114,7 +114,8 @@ def log_scale(ax: Axes) -> None:
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 2, 5) if high < 500 * low else (1,)
+    ax.yaxis.set_major_locator(LogLocator(subs=steps))
 
 
 def add_key(figure: Figure, entries: Mapping[str, dict[str, Any]], columns: int = 5) -> None:

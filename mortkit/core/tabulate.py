@@ -204,7 +204,8 @@ def _closed(table: LifeTable, q: Floats, closure: str | None, force: float | Non
     elif closure == "cut" or table.end >= LIMITING_AGE:
         q, note = np.append(q, 1), f"Everybody who reaches {table.end + 1} dies within the year."
     else:
-        q = np.concatenate([q, _kannisto_tail(q, table.end), [1]])
+        cure = 'Close the table with closure="open" or closure="cut".'
+        q = np.concatenate([q, kannisto_tail(q, table.end, cure), [1]])
         note = (
             f"Ages after {table.end} follow a Kannisto curve through the rates from "
             f"{max(table.start, table.end - 14)}, and q is 1 at {LIMITING_AGE}. "
@@ -215,7 +216,7 @@ def _closed(table: LifeTable, q: Floats, closure: str | None, force: float | Non
     return replace(table, _q=q, open_force=force, notes=(*table.notes, note))
 
 
-def _kannisto_tail(q: Floats, end: int) -> Floats:
+def kannisto_tail(q: Floats, end: int, cure: str) -> Floats:
     """q from `end` + 1 up to the limiting age, from a straight line in the logit of the force."""
     force = -np.log1p(-q[-15:])
     ages = np.arange(end - len(force), end) + 1
@@ -224,7 +225,6 @@ def _kannisto_tail(q: Floats, end: int) -> Floats:
     slope, intercept = np.polyfit(ages[usable], logits, 1) if usable.sum() > 2 else (0, 0)
     if slope < 0.01:
         raise DataError(
-            f"The rates stop at {end} with q below 1, and show no rising trend to continue. "
-            'Close the table with closure="open" or closure="cut".'
+            f"The rates stop at {end} with q below 1, and show no rising trend to continue. {cure}"
         )
     return -np.expm1(-1 / (1 + np.exp(-intercept - slope * np.arange(end + 1, LIMITING_AGE))))

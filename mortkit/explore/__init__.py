@@ -6,9 +6,11 @@ from mortkit.explore.explorer import Explorer
 from mortkit.explore.graduation import hidden_fault, smoothing
 from mortkit.explore.heterogeneity import frailty, ratio_or_difference, small_group
 from mortkit.explore.laws import beat_the_fit, extrapolation, heligman_pollard
+from mortkit.explore.longevity import book_size, hedging
 from mortkit.explore.ltc import implied_care, twin_peaks, undiversifiable
 from mortkit.explore.multistate import claim_duration, competing_risks
 from mortkit.explore.panels import benefits, census_gap
+from mortkit.explore.projection import convergence, league_table, moving_window
 from mortkit.explore.regression import crossing_hazards, partial_likelihood, tie_rules
 from mortkit.explore.survival import bandwidth, starting_age, survival_curve
 from mortkit.explore.survival_simulations import censoring, coverage
@@ -22,19 +24,24 @@ __all__ = [
     "bandwidth",
     "beat_the_fit",
     "benefits",
+    "book_size",
     "censoring",
     "census_gap",
     "claim_duration",
     "competing_risks",
+    "convergence",
     "correspondence",
     "coverage",
     "crossing_hazards",
     "extrapolation",
     "frailty",
+    "hedging",
     "heligman_pollard",
     "hidden_fault",
     "implied_care",
+    "league_table",
     "lexis",
+    "moving_window",
     "partial_likelihood",
     "ratio_or_difference",
     "small_group",

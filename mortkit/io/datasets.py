@@ -66,6 +66,12 @@ _DATA_SETS = {
         "Deaths and exposure in Denmark, 1974 to 2012; age 99 means 99 and over",
         "Statistics Denmark",
     ),
+    "us_rates": _DataSet(
+        "rates",
+        "age last birthday",
+        "Central death rates in the United States, 1933 to 2022; age 110 means 110 and over",
+        "Human Mortality Database",
+    ),
     "DMepi": _DataSet(
         "experience",
         "age last birthday",

@@ -1,5 +1,6 @@
-"""Published tables of mortality, from the Society of Actuaries' collection in pymort."""
+"""Published tables and improvement scales, from the Society of Actuaries' collection in pymort."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -22,6 +23,17 @@ NAMES: dict[str, tuple[int, int]] = {
     "RP-2014 female": (3124, 1),
 }
 _ALIASES = {"CPM2014": "CPM2014 male", "RP-2014": "RP-2014 male"}
+_SCALE_IDS = {  # male, female
+    "Scale BB": (1511, 1512),
+    "CPM Scale B": (2798, 2799),
+    "MP-2014": (3135, 3136),
+    "MP-2015": (3373, 3374),
+    "MP-2016": (3386, 3385),
+    "MP-2017": (3482, 3481),
+    "MP-2018": (3606, 3605),
+    "MP-2019": (3608, 3607),
+    "MP-2020": (3610, 3609),
+}
 _MORTALITY = ("Mortality", "CSO", "Life Table", "Group Life")
 
 
@@ -38,15 +50,8 @@ def standard_table(table: str | int, part: int | None = None, **options: Any) ->
     >>> round(standard_table("AM92").annuity(60, interest=0.04), 3)
     14.134
     """
-    from pymort import MortXML
-
     identity, usual = _identify(table)
-    path = files("pymort") / "table_xml" / f"t{identity}.xml"
-    if not path.is_file():
-        raise ValueError(
-            f"pymort has no table {identity}. Check the id, or name one of {listing(NAMES, 9)}."
-        )
-    published = MortXML(path.read_text(encoding="utf-8-sig"))
+    published = _read(identity, NAMES)
     about = published.ContentClassification
     if not any(kind in about.ContentType for kind in _MORTALITY):
         raise DataError(
@@ -74,15 +79,47 @@ def standard_table(table: str | int, part: int | None = None, **options: Any) ->
     )
 
 
+@cache
+def published_scale(scale: str | int) -> tuple[str, pd.Series]:
+    """An improvement scale's name, and its rates by age and perhaps year."""
+    ids = {
+        _plain(f"{name} {sex}").replace("scale", ""): identity
+        for name, pair in _SCALE_IDS.items()
+        for sex, identity in [("", pair[0]), ("male", pair[0]), ("female", pair[1])]
+    }
+    word = _plain(scale).replace("scale", "")
+    if word not in ids and not word.isdecimal():
+        raise ValueError(
+            f"There is no scale {scale!r}. Pass an id, a frame of its rates, or one of "
+            f"{listing(_SCALE_IDS, 9)}, followed by male or female."
+        )
+    published = _read(ids.get(word) or int(word), _SCALE_IDS)
+    about = published.ContentClassification
+    if "Projection Scale" not in about.ContentType or len(published.Tables) > 1:
+        raise DataError(f"{about.TableName!r} is not a single improvement scale. Check the id.")
+    return about.TableName.strip(), published.Tables[0].Values["vals"]
+
+
+def _read(identity: int, names: Collection[str]) -> Any:
+    from pymort import MortXML
+
+    path = files("pymort") / "table_xml" / f"t{identity}.xml"
+    if not path.is_file():
+        raise ValueError(
+            f"pymort has no table {identity}. Check the id, or name one of {listing(names, 9)}."
+        )
+    return MortXML(path.read_text(encoding="utf-8-sig"))
+
+
+def _plain(name: object) -> str:
+    return "".join(filter(str.isalnum, str(name))).lower()
+
+
 def _identify(table: str | int) -> tuple[int, int | None]:
     if str(table).strip().isdecimal():
         return int(table), None
-
-    def plain(name: object) -> str:
-        return "".join(filter(str.isalnum, str(name))).lower()
-
     for name in [*NAMES, *_ALIASES]:
-        if plain(name) == plain(table):
+        if _plain(name) == _plain(table):
             return NAMES[_ALIASES.get(name, name)]
     raise ValueError(f"There is no table {table!r}. Pass an id, or one of {listing(NAMES, 9)}.")
 

@@ -41,6 +41,13 @@ OWN_DATA = {
     "benefits": lambda: mk.explore.benefits(mk.fit_histories(COUPLES, WIDOWHOOD)),
     "implied_care": lambda: mk.explore.implied_care(ALL_WOMEN),
     "undiversifiable": lambda: mk.explore.undiversifiable(ALL_WOMEN),
+    "convergence": lambda: mk.explore.convergence(ALL_WOMEN.query("age >= 55 and year >= 1985")),
+    "moving_window": lambda: mk.explore.moving_window(
+        ALL_WOMEN.query("age >= 55 and year >= 1985")
+    ),
+    "league_table": lambda: mk.explore.league_table(ALL_WOMEN.query("age >= 55 and year >= 1985")),
+    "book_size": lambda: mk.explore.book_size(ALL_WOMEN.query("age >= 55 and year >= 1985")),
+    "hedging": lambda: mk.explore.hedging(ALL_WOMEN.query("age >= 55 and year >= 1985")),
     "lexis": lambda: mk.explore.lexis(THORO.head(40)),
     "correspondence": lambda: mk.explore.correspondence(mk.exposure(THORO, "nearest")),
 }
@@ -280,5 +287,46 @@ def test_a_capped_refit_is_the_librarys_fit():
 
 def test_only_the_factors_risk_outlasts_a_large_portfolio():
     explorer = mk.explore.undiversifiable().set(lives="1,000,000")
-    assert number_after("factor adds", explorer) > 20 * number_after("luck is", explorer)
-    assert number_after("factor adds", explorer.set(sigma=0)) == 0
+    assert number_after("factor it is", explorer) > 20 * number_after("luck is", explorer)
+    assert number_after("factor it is", explorer.set(sigma=0)) == 0
+
+
+def test_the_converging_scale_prices_as_the_library_does():
+    explorer = mk.explore.convergence().set(long_term=2, years_to_go=10, smoothing=7)
+    men = mk.datasets.load("M.dk").query("sex == 'male' and 50 <= age <= 98")
+    scale, base = (
+        mk.fit_scale(men, 0.02, 10, 10, smoothing=7),
+        mk.p_spline(men.query("year == 2012")),
+    )
+    annuity = scale.life_table(base.life_table(), 2012, born=1948, start=65).annuity(65, 0.03)
+    assert number_after("costs", explorer) == round(annuity, 2)
+
+
+def test_a_window_that_ends_in_the_stall_misses_what_followed():
+    explorer = mk.explore.moving_window().set(first=1974, last=1995, youngest=50, oldest=90)
+    men = mk.datasets.load("M.dk").query("sex == 'male' and 50 <= age <= 90 and year <= 1995")
+    forecast = mk.lee_carter(men).forecast(17).rates.loc[70, 2012]
+    assert number_after("forecast is", explorer) == round(forecast, 4)
+    assert forecast > 1.4 * number_after("crude rate was", explorer)
+
+
+def test_the_league_table_is_the_back_test():
+    explorer = mk.explore.league_table().set(last=1998, years=7)
+    men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 89")
+    errors = mk.backtest(men, ["Lee-Carter", "APC", "CBD", "M6", "M7", "CBD-X"], 1998, 7).summary()[
+        "error"
+    ]
+    assert f"{errors.index[0]}, with {errors.iloc[0]:.1%}" in explorer.readout
+
+
+def test_size_removes_only_luck_and_a_swap_removes_only_the_index():
+    explorer = mk.explore.book_size()
+    small, large = (number_after("Capital is", explorer.set(lives=n)) for n in ("10", "1,000,000"))
+    assert small > 3 * large > 9
+    explorer = mk.explore.hedging().set(lives="100,000", ratio=1)
+    assert (
+        number_after("removes", explorer)
+        > 98
+        > 70
+        > number_after("removes", explorer.set(basis=0.03))
+    )

@@ -1,0 +1,157 @@
+"""Explorers of a pension fund's capital, and of hedging it (lesson 16)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mortkit.core import style
+from mortkit.core.arrays import Floats
+from mortkit.core.tabulate import LIMITING_AGE
+from mortkit.explore.controls import NewSample, Slider, Steps
+from mortkit.explore.explorer import Explorer
+from mortkit.explore.projection import AGE, INTEREST, Panels, surface_of
+from mortkit.projection.book import annuity_book, risk_of
+from mortkit.projection.contracts import survivor_swap
+from mortkit.projection.family import MODELS
+from mortkit.projection.fitting import fit_surface
+from mortkit.projection.scenarios import Scenarios
+from mortkit.projection.surface import Surface
+
+PATHS, LEVEL, YEARS = 2000, 0.995, LIMITING_AGE - AGE
+SIZES = {f"{n:,}": n for n in (10, 30, 100, 300, 1000, 3000, 10_000, 100_000, 1_000_000)}
+BLUE: dict[str, Any] = {"color": style.BLUE, "linewidth": 2}
+RED: dict[str, Any] = {"color": style.RED, "linewidth": 2}
+
+
+def _scenarios(surface: Surface, first: int, seed: int) -> Scenarios:
+    fit = fit_surface(surface.within(first, 9999, youngest=60), MODELS["Lee-Carter"])
+    return fit.simulate(YEARS, PATHS, uncertainty="drift", seed=seed)
+
+
+def _outline(ax: Axes, shares: Floats, reach: float, look: dict[str, Any]) -> None:
+    """A histogram's outline at a height of 1, and its value at risk."""
+    counts, edges = np.histogram(100 * shares, np.linspace(-reach, reach, 81))
+    ax.plot(edges.repeat(2)[1:-1], counts.repeat(2) / max(counts.max(), 1), **look)
+    ax.plot([100 * np.quantile(shares, LEVEL)] * 2, [0, 1.05], **look | {"linestyle": ":"})
+
+
+def _cost_axes(ax: Axes, reach: float) -> None:
+    ax.set(
+        xlim=(-reach, reach), ylim=(0, 1.05), yticks=[], xlabel="Cost, % above the best estimate"
+    )
+    ax.set_ylabel("Simulated scenarios")
+
+
+def book_size(data: pd.DataFrame | None = None) -> Explorer:
+    """Change the number of pensioners, and see which capital cannot be shed (lesson 16).
+
+    Lee-Carter is fitted to `data`, by default Danish men. The pensioners are 65.
+    """
+    surface, source = surface_of(data, 60, 98)
+    start, end, sizes = int(surface.years[0]), int(surface.years[-1]), np.logspace(1, 6, 50)
+
+    def backdrop(figure: Figure) -> Panels:
+        costs, spread = figure.subplots(1, 2)
+        _cost_axes(costs, 25)
+        spread.set_xticks(range(1, 7), ["10", "100", "1,000", "10,000", "", "1,000,000"])
+        spread.set(xlim=(0.9, 6.1), ylim=(0, 14), xlabel="Pensioners", ylabel="sd of the cost, %")
+        style.add_key(
+            figure,
+            {
+                "systematic": BLUE,
+                "total": RED,
+                "99.5% value at risk": {"color": style.BLACK, "linestyle": ":"},
+            },
+        )
+        return costs, spread
+
+    def draw(axes: Panels, lives: str, first: int, seed: int) -> str:
+        n = SIZES[lives]
+        book = annuity_book({AGE: n}, _scenarios(surface, first, seed), INTEREST, seed=seed)
+        for costs, look in [(book._expected, BLUE), (book._costs, RED)]:
+            _outline(axes[0], costs / book.best_estimate - 1, 25, look)
+        risk = book.summary() / book.best_estimate
+        shared, luck, total = 100 * risk["sd"]
+        axes[1].plot([1, 6], [shared, shared], **BLUE)
+        axes[1].plot(np.log10(sizes), np.hypot(shared, luck * np.sqrt(n / sizes)), **RED)
+        axes[1].plot(np.log10(n), total, "o", color=style.RED, markersize=9)
+        return (
+            f"Capital is {risk['capital']['total']:.1%} of the best estimate. An infinite book "
+            f"would need {risk['capital']['systematic']:.1%}. The two risks are equal at about "
+            f"{round(n * (luck / shared) ** 2, -1):,.0f} lives."
+        )
+
+    controls = [
+        Steps("lives", "Pensioners", list(SIZES), "100"),
+        Slider("first", "First year fitted", start, end - 10, start),
+        NewSample(),
+    ]
+    return Explorer(
+        f"Simulated pensions, on a model of {source}", controls, backdrop, draw, (9, 3.4)
+    )
+
+
+def hedging(data: pd.DataFrame | None = None) -> Explorer:
+    """Hedge pensioners of 65 with a survivor swap on the population, at a price (lesson 16).
+
+    Lee-Carter is fitted to `data`, by default Danish men.
+    """
+    surface, source = surface_of(data, 60, 98)
+    index, ratios = _scenarios(surface, 0, 1), np.linspace(0, 2, 21)
+    swap = survivor_swap(index, AGE, YEARS, INTEREST)
+
+    def backdrop(figure: Figure) -> Panels:
+        costs, needed = figure.subplots(1, 2)
+        _cost_axes(costs, 12)
+        needed.set(
+            xlim=(0, 2),
+            ylim=(0, 14),
+            xlabel="Swaps for each pensioner",
+            ylabel="Value at risk, % above",
+        )
+        style.add_key(
+            figure,
+            {
+                "unhedged": BLUE,
+                "hedged": RED,
+                "99.5% value at risk": {"color": style.BLACK, "linestyle": ":"},
+            },
+        )
+        return costs, needed
+
+    def draw(axes: Panels, ratio: float, price: float, basis: float, lives: str) -> str:
+        n, bought = SIZES[lives], swap.fair(wang=price)
+        book = annuity_book({AGE: n}, index.with_basis(basis, seed=1), INTEREST, seed=1)
+        costs, gains = (
+            book._costs / book.best_estimate - 1,
+            n * bought.values.to_numpy() / book.best_estimate,
+        )
+        _outline(axes[0], costs, 12, BLUE)
+        _outline(axes[0], costs - ratio * gains, 12, RED)
+        before, after = (
+            risk_of(costs - each * gains, LEVEL)["value_at_risk"] for each in (0, ratio)
+        )
+        axes[1].plot([0, 2], [100 * before] * 2, **BLUE)
+        axes[1].plot(
+            ratios, 100 * np.quantile(costs - np.outer(ratios, gains), LEVEL, axis=1), **RED
+        )
+        axes[1].plot(ratio, 100 * after, "o", color=style.RED, markersize=9)
+        removed = book.hedge(bought, n * ratio).effectiveness
+        return (
+            f"The hedge removes {removed:.0%} of the variance, "
+            f"and costs {abs(ratio * gains.mean()):.1%} on average. The value at risk goes from "
+            f"{before:.1%} above the best estimate to {after:.1%}."
+        )
+
+    controls = [
+        Slider("ratio", "Hedge ratio", 0, 2, 0.5, step=0.1),
+        Slider("price", "Price of risk, Wang's λ", 0, 1.5, 0.3, step=0.1),
+        Slider("basis", "Basis volatility", 0, 0.04, 0, step=0.005),
+        Steps("lives", "Pensioners", list(SIZES)[2:], "10,000"),
+    ]
+    return Explorer(
+        f"A simulated hedge, on a model of {source}", controls, backdrop, draw, (9, 3.4)
+    )

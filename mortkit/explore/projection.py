@@ -1,0 +1,202 @@
+"""Explorers of improvement scales and stochastic forecasts (lessons 14 and 15)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mortkit.core import style
+from mortkit.core.errors import DataError
+from mortkit.explore.controls import Choice, Slider
+from mortkit.explore.explorer import Explorer
+from mortkit.graduation.plots import CRUDE
+from mortkit.graduation.smoothers import p_spline
+from mortkit.io import datasets
+from mortkit.projection.backtest import backtest_surface
+from mortkit.projection.family import MODELS
+from mortkit.projection.fitting import fit_surface
+from mortkit.projection.improvement import scale_of_surface
+from mortkit.projection.plots import FAN_LEVELS
+from mortkit.projection.surface import Surface, read_surface
+
+Panels = tuple[Axes, Axes]
+AGE, INTEREST = 65, 0.03
+FITTED: dict[str, Any] = {"color": style.BLUE, "linewidth": 2}
+JUMP_OFF = Choice("jump_off", "Jump-off", ["fitted", "observed"], "fitted")
+
+
+def surface_of(data: pd.DataFrame | None, youngest: int, oldest: int) -> tuple[Surface, str]:
+    """The user's data, or else Danish men between two ages; and a few words for a title."""
+    if data is None:
+        men = datasets.load("M.dk").query("sex == 'male'")
+        return read_surface(men[men["age"].between(youngest, oldest)]), "Danish men"
+    surface = read_surface(data)
+    surface.require_counts("An explorer needs those.")
+    if surface.ages[0] > AGE or surface.ages[-1] < 85 or len(surface.years) < 15:
+        raise DataError(f"The explorer needs ages {AGE} to 85 at least, and 15 years or more.")
+    return surface, "your data"
+
+
+def convergence(data: pd.DataFrame | None = None) -> Explorer:
+    """Change a scale's long-term rate, convergence and smoothing, and price on it (lesson 14).
+
+    `data` is deaths and exposure by age and year; by default Danish men.
+    """
+    surface, source = surface_of(data, 50, 98)
+    surface, year = surface.within(0, 9999, youngest=40), int(surface.years[-1])
+    latest = {
+        "age": surface.ages,
+        "deaths": surface.deaths[:, -1],
+        "exposure": surface.exposure[:, -1],
+    }
+    base = p_spline(pd.DataFrame(latest)).life_table()
+    ages, still = np.arange(AGE, base.end), base.annuity(AGE, INTEREST)
+    q, retiring = base.table["q"][ages].to_numpy(), np.arange(year + 1, year + 32)
+    shown, years = np.arange(70, 80)[:, None], np.arange(surface.years[1], year + 46)
+
+    def backdrop(figure: Figure) -> Panels:
+        rates, lives = figure.subplots(1, 2)
+        seventies = surface.within(0, year, 70, 79)
+        observed = -np.diff(np.log((seventies.deaths + 0.5) / (seventies.exposure + 1e-9))).mean(
+            axis=0
+        )
+        rates.plot(surface.years[1:], 100 * observed, **CRUDE)
+        rates.set(
+            xlim=years[[0, -1]], ylim=(-4, 8), xlabel="Year", ylabel="Improvement at 70 to 79, %"
+        )
+        none: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 2}
+        lives.axhline(now := base.expectation(AGE), **none)
+        lives.set(
+            xlim=retiring[[0, -1]], ylim=(now - 1, now + 11), xlabel=f"Year of reaching {AGE}"
+        )
+        lives.set_ylabel("Years of life to come")
+        style.add_key(figure, {"crude": CRUDE, "the scale": FITTED, "no improvement": none})
+        return rates, lives
+
+    def draw(axes: Panels, long_term: float, years_to_go: int, smoothing: float) -> str:
+        scale = scale_of_surface(surface, smoothing).converging(
+            long_term / 100, years_to_go, years_to_go
+        )
+        axes[0].plot(years, 100 * scale.rate(shown, years).mean(axis=0), **FITTED)
+        alive = np.cumprod(
+            1 - np.minimum(q * scale.factor(ages, year, retiring[:, None] + ages - AGE), 1), axis=1
+        )
+        axes[1].plot(retiring, 0.5 + alive.sum(axis=1), **FITTED)
+        first, later = 1 + alive[[0, 20]] @ (1 + INTEREST) ** -(ages - AGE + 1.0)
+        return (
+            f"At 3%, an annuity at {AGE} costs {first:.2f} in {retiring[0]}, which is "
+            f"{first / still - 1:+.1%} on no improvement. In {retiring[20]} it is "
+            f"{later / still - 1:+.1%}."
+        )
+
+    controls = [
+        Slider("long_term", "Long-term rate, %", 0, 3, 1, step=0.25),
+        Slider("years_to_go", "Years to converge", 1, 40, 20),
+        Slider("smoothing", "Smoothing of the years", 3, 9, 6, step=0.5),
+    ]
+    return Explorer(f"An improvement scale for {source}", controls, backdrop, draw, (9, 3.4))
+
+
+def moving_window(data: pd.DataFrame | None = None) -> Explorer:
+    """Move the years and ages of a Lee-Carter fit, and see its fan meet the facts (lesson 15).
+
+    `data` is deaths and exposure by age and year; by default Danish men.
+    """
+    surface, source = surface_of(data, 0, 98)
+    start, end, row = int(surface.years[0]), int(surface.years[-1]), 70 - surface.ages[0]
+    crude, middle = (
+        np.where(surface.deaths[row] > 0, surface.crude[row], np.nan),
+        (start + end) // 2,
+    )
+    used: dict[str, Any] = CRUDE | {"color": style.BLUE, "markersize": 5}
+
+    def backdrop(figure: Figure) -> Panels:
+        fan, speed = figure.subplots(1, 2, width_ratios=[3, 2])
+        fan.plot(surface.years, crude, **CRUDE)
+        fan.set(xlim=(start - 1, end + 10), xlabel="Year", ylabel="Central rate at 70")
+        fan.set_ylim(np.nanmin(crude) / 1.7, np.nanmax(crude) * 1.3)
+        style.log_scale(fan)
+        speed.set(
+            xlim=surface.ages[[0, -1]], ylim=(-2, 7), xlabel="Age", ylabel="Forecast improvement, %"
+        )
+        style.add_key(
+            figure,
+            {
+                "fitted years": used,
+                "other years": CRUDE,
+                "forecast, with 50%, 80% and 95% limits": FITTED,
+            },
+        )
+        return fan, speed
+
+    def draw(axes: Panels, first: int, last: int, youngest: int, oldest: int, jump_off: str) -> str:
+        fit = fit_surface(surface.within(first, last, youngest, oldest), MODELS["Lee-Carter"])
+        forecast = fit.forecast(end + 10 - last, uncertainty="drift", jump_off=jump_off)
+        rates, years = forecast.rates.to_numpy(), np.arange(last + 1.0, end + 11)
+        axes[0].plot(np.arange(first, last + 1), crude[first - start : last - start + 1], **used)
+        for level in FAN_LEVELS:
+            lower, upper = (each[70 - youngest] for each in forecast.limits(level))
+            style.add_band(axes[0], years, lower, upper, style.BLUE)
+        axes[0].plot(years, rates[70 - youngest], **FITTED)
+        falls = 1 - rates[:, 1] / rates[:, 0]
+        axes[1].plot(np.arange(youngest, oldest + 1), 100 * falls, **FITTED)
+        words = f"At 70, mortality is to fall by {falls[70 - youngest]:.1%} a year."
+        if last == end:
+            return words
+        at = end - last - 1
+        return (
+            f"{words} For {end} the forecast is {rates[70 - youngest, at]:.4f} (95%: "
+            f"{lower[at]:.4f} to {upper[at]:.4f}), and the crude rate was "
+            f"{surface.crude[row, -1]:.4f}."
+        )
+
+    low, high = int(surface.ages[0]), min(int(surface.ages[-1]), 100)
+    controls = [
+        Slider("last", "Last year fitted", middle, end, middle + 2),
+        Slider("first", "First year fitted", start, middle - 5, start),
+        Slider("youngest", "Youngest age", low, 69, max(low, 50)),
+        Slider("oldest", "Oldest age", 75, high, min(high, 90)),
+        JUMP_OFF,
+    ]
+    return Explorer(f"Lee-Carter forecasts for {source}", controls, backdrop, draw, (9, 3.5))
+
+
+def league_table(data: pd.DataFrame | None = None) -> Explorer:
+    """Refit six models up to some year, and rank their forecasts of ages 60 to 89 (lesson 15).
+
+    `data` is deaths and exposure by age and year; by default Danish men.
+    """
+    surface, source = surface_of(data, 60, 89)
+    surface = surface.within(0, 9999, 60, 89)
+    names = [name for name, model in MODELS.items() if not (model.free and model.cohort)]
+    start, end = int(surface.years[0]), int(surface.years[-1])
+
+    def backdrop(figure: Figure) -> Panels:
+        error, coverage = figure.subplots(1, 2, sharey=True)
+        error.set_yticks(range(len(names)), names)
+        error.set(xlim=(0, 27), ylim=(len(names) - 0.4, -0.6), xlabel="Error, % of the deaths")
+        coverage.set(xlim=(0, 100), xlabel="Cells inside their 90% interval, %")
+        coverage.axvline(90, color=style.BLACK, linestyle="--", linewidth=1.5)
+        return error, coverage
+
+    def draw(axes: Panels, last: int, years: int, jump_off: str) -> str:
+        options = {"uncertainty": "drift", "jump_off": jump_off}
+        scores = backtest_surface(surface, names, last, years, 0.9, options).by()
+        errors = scores["error"]
+        colors = [style.ORANGE if name == errors.idxmin() else style.BLUE for name in names]
+        for ax, score in zip(axes, ("error", "coverage"), strict=True):
+            ax.hlines(range(len(names)), 0, 100 * scores[score].to_numpy(), colors, linewidth=16)
+        return (
+            f"On {last + 1} to {min(last + years, end)}, the least error is {errors.idxmin()}, "
+            f"with {errors.min():.1%}, and the most {errors.idxmax()}, with {errors.max():.1%}. "
+            f"Their bias runs from {scores['bias'].min():+.1%} to {scores['bias'].max():+.1%}."
+        )
+
+    controls = [
+        Slider("last", "Last year fitted", start + 9, end - 1, max(start + 9, end - 12)),
+        Slider("years", "Years ahead", 1, 20, 10),
+        JUMP_OFF,
+    ]
+    return Explorer(f"A back-test on {source}", controls, backdrop, draw, (9, 3.2))

@@ -1,0 +1,1 @@
+"""Improvement scales, stochastic mortality, and the price of longevity risk."""

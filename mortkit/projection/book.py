@@ -1,0 +1,197 @@
+"""The risk in a book of annuities, and what a hedge leaves of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError, counted, warn
+from mortkit.core.interest import Interest
+from mortkit.core.result import Result
+from mortkit.projection.contracts import Contract
+from mortkit.projection.scenarios import Scenarios, annuity_payments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def annuity_book(
+    book: pd.DataFrame | Mapping[int, int],
+    scenarios: Scenarios,
+    interest: Interest,
+    *,
+    level: float = 0.995,
+    due: bool = True,
+    seed: int | np.random.Generator | None = None,
+    age: str = "age",
+    lives: str | None = "lives",
+    amount: str | None = "amount",
+) -> "Book":
+    """Value a book of life annuities in every scenario, with its own deaths drawn (lesson 16).
+
+    `book` has a whole `age`, and optionally a number of `lives` and the yearly `amount` of each.
+    A dict of lives by age will do. The annuities are in payment, yearly, in advance if `due`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 95")
+    >>> scenarios = mk.lee_carter(men).simulate(55, 2000, seed=1)
+    >>> risk = mk.annuity_book({65: 100_000}, scenarios, 0.03, seed=1).summary()["sd"]
+    >>> bool(risk["systematic"] > 10 * risk["diversifiable"])
+    True
+    """
+    if isinstance(book, Mapping):
+        book = pd.DataFrame({age: list(book), lives or "lives": list(book.values())})
+    columns.require_frame(book, "annuities")
+    if not 0.5 <= level < 1:
+        raise ValueError(f"level={level!r} must be from 0.5 to 1. For 99.5%, pass level=0.995.")
+    rows = pd.DataFrame({"age": columns.whole_numbers(book, age, "age"), "lives": 1, "amount": 1.0})
+    if name := columns.optional_column(book, lives, "lives"):
+        rows["lives"] = columns.whole_numbers(book, name, "lives")
+    if name := columns.optional_column(book, amount, "amount"):
+        rows["amount"] = columns.amounts(book, name, "amount")
+    if not rows["lives"] @ rows["amount"] > 0:
+        raise DataError("The book pays nothing. Check its lives and amounts.")
+
+    # A stream of its own, since the scenarios may have been drawn from the same seed.
+    rng = np.random.default_rng(seed).spawn(2)[1]
+    expected, variance, actual = np.zeros((3, len(scenarios)))
+    for now, group in rows.groupby("age"):
+        paid = annuity_payments(now, interest, None, 0, due).cumsum()  # by whole years lived
+        dying = -np.diff(scenarios._survival(now), append=0)
+        mean = dying @ paid
+        expected += group["lives"] @ group["amount"] * mean
+        variance += group["lives"] @ group["amount"] ** 2 * (dying @ paid**2 - mean**2)
+        for size, count in group.groupby("amount")["lives"].sum().items():
+            actual += size * (rng.multinomial(count, dying) @ paid)
+    notes = list(scenarios.notes)
+    if (beyond := len(scenarios) * (1 - level)) < 9.5:
+        message = f"Only about {beyond:.0f} scenarios lie beyond the value at risk. Use more paths."
+        notes.append(warn(message))
+    total = int(rows["lives"].sum())
+    return Book(total, expected, variance, actual, level, scenarios._origin, tuple(notes))
+
+
+def risk_of(costs: Floats, level: float) -> dict[str, float]:
+    """The value at risk is the quantile at `level`, and the CTE is the mean beyond it."""
+    at_risk = float(np.quantile(costs, level, method="inverted_cdf"))
+    tail = at_risk + float(np.maximum(costs - at_risk, 0).mean()) / (1 - level)
+    return {
+        "mean": float(costs.mean()),
+        "sd": float(costs.std()),
+        "value_at_risk": at_risk,
+        "cte": tail,
+    }
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Book(Result):
+    """`.table` has each scenario's `expected` cost, and its `cost` after the book's own luck."""
+
+    lives: int
+    _expected: Floats
+    _variance: Floats
+    _costs: Floats
+    level: float
+    _origin: object
+    notes: tuple[str, ...]
+
+    @property
+    def title(self) -> str:
+        return (
+            f"The cost of {counted(self.lives, 'annuity', 'annuities')}, at {100 * self.level:g}%"
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame({"expected": self._expected, "cost": self._costs}).rename_axis("path")
+
+    @property
+    def best_estimate(self) -> float:
+        return float(self._expected.mean())
+
+    def summary(self) -> pd.DataFrame:
+        """`capital` is the value at risk less the best estimate.
+
+        The systematic row is for the expected costs. The diversifiable row is what the lives' own
+        luck adds to each figure, except that it is the variances that add, and not the sd.
+        """
+        shared, total = (
+            pd.Series(risk_of(each, self.level)) for each in (self._expected, self._costs)
+        )
+        total["mean"], luck = shared["mean"], float(np.sqrt(self._variance.mean()))
+        table = pd.DataFrame(
+            {"systematic": shared, "diversifiable": total - shared, "total": total}
+        ).T
+        table["sd"] = [shared["sd"], luck, np.hypot(shared["sd"], luck)]
+        return table.assign(capital=table["value_at_risk"] - table["mean"]).rename_axis("risk")
+
+    def hedge(self, contract: Contract, units: float | None = None) -> "Hedge":
+        """Hold `units` of a contract; by default, as many as leave the least variance."""
+        if contract._scenarios._origin is not self._origin:
+            raise ValueError(
+                "The book and the contract are on different scenarios, so they would not move "
+                "together. Simulate once, and use .with_basis() for another population."
+            )
+        gains = contract.values.to_numpy()
+        if not gains.std() > 0:
+            raise ValueError("The contract pays the same in every scenario. Change its terms.")
+        best = float(np.cov(self._costs, gains)[0, 1] / gains.var(ddof=1))
+        return Hedge(self, contract.name, best if units is None else float(units), gains)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The cost with and without the lives' own luck. Each dashed line is a value at risk."""
+        from mortkit.projection.plots import plot_costs
+
+        costs = {"systematic": self._expected, "total": self._costs}
+        return plot_costs(costs, self.best_estimate, self.level, ax)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Hedge(Result):
+    """The hedged cost is the book's, less what the contracts pay net of their price."""
+
+    _book: Book
+    name: str
+    units: float
+    _gains: Floats
+    notes: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return (
+            f"{self.units:,.6g} units of the {self.name} remove {self.effectiveness:.1%} of the "
+            "variance"
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        costs = self._book._costs
+        return pd.DataFrame(
+            {"unhedged": costs, "hedged": costs - self.units * self._gains}
+        ).rename_axis("path")
+
+    @property
+    def effectiveness(self) -> float:
+        """1 − Var(hedged cost) / Var(cost)."""
+        costs = self._book._costs
+        return float(1 - np.var(costs - self.units * self._gains) / np.var(costs))
+
+    def summary(self) -> pd.DataFrame:
+        rows = {
+            name: risk_of(costs.to_numpy(), self._book.level) for name, costs in self.table.items()
+        }
+        table = pd.DataFrame(rows).T.rename_axis("book")
+        table["mean"] = self._book.best_estimate - self.units * self._gains.mean() * np.arange(2)
+        return table.assign(capital=table["value_at_risk"] - table["mean"])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        from mortkit.projection.plots import plot_costs
+
+        costs = {name: each.to_numpy() for name, each in self.table.items()}
+        return plot_costs(costs, self._book.best_estimate, self._book.level, ax)

@@ -1,0 +1,127 @@
+"""Fitting stochastic mortality models."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.errors import require_option, warn
+from mortkit.projection.estimate import by_likelihood, by_svd, usable
+from mortkit.projection.family import Specification, specification_of
+from mortkit.projection.result import MortalityFit
+from mortkit.projection.surface import Surface, read_surface
+from mortkit.projection.terms import Terms
+
+THIN = 3
+
+
+def fit_mortality(
+    experience: pd.DataFrame,
+    model: str | Specification,
+    *,
+    link: str | None = None,
+    thin: int | None = None,
+    **names: Any,
+) -> MortalityFit:
+    """Fit a model of the age-period-cohort family by maximum likelihood (lesson 15).
+
+    Parameters
+    ----------
+    experience
+        `age`, `year`, `deaths` and central `exposure`. `weights=` names a column of weights.
+    model
+        "Lee-Carter", "Renshaw-Haberman", "APC", "CBD", "M6", "M7", "CBD-X", or a `Specification`.
+    link
+        "log" or "logit", in place of the model's own. Fits can be compared only under one link.
+    thin
+        Cohorts seen in this many cells or fewer get no weight. The default is 3 for a model with
+        cohort effects, and otherwise 0.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 89")
+    >>> mk.fit_mortality(men, "APC").constraints
+    ('Σk = 0', 'Σγ = 0', 'Σc·γ = 0')
+    """
+    specification = specification_of(model)
+    if link is not None:
+        specification = replace(specification, link=link)
+    return fit_surface(read_surface(experience, **names), specification, thin)
+
+
+def lee_carter(
+    experience: pd.DataFrame, method: str = "poisson", *, match_deaths: bool = False, **options: Any
+) -> MortalityFit:
+    """ln m(x, t) = a(x) + b(x)·k(t), with Σb = 1 and Σk = 0 (lesson 15).
+
+    `method="svd"` is least squares on the logarithms. It also takes rates alone, in a column `m`.
+    With `match_deaths`, it then refits each k so that the year's total deaths come out right.
+    The options are those of `fit_mortality`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> men = mk.datasets.load("M.dk").query("sex == 'male' and age <= 98")
+    >>> round(mk.lee_carter(men).deviance, 2)
+    5017.02
+    """
+    require_option("method", method, ("poisson", "svd"))
+    if method == "svd":
+        return svd_of_surface(read_surface(experience, **options), match_deaths)
+    if match_deaths:
+        raise ValueError('match_deaths= is the second stage of method="svd". Pass that too.')
+    return fit_mortality(experience, "Lee-Carter", **options)
+
+
+def cbd(experience: pd.DataFrame, variant: str = "M5", **options: Any) -> MortalityFit:
+    """logit q(x, t) = k1(t) + (x − x̄)·k2(t), on initial exposure = central + deaths/2 (lesson 15).
+
+    "M6" adds a cohort effect, and "M7" also a quadratic in age. "CBD-X" is M6 with an a(x), for
+    ln m. The options are those of `fit_mortality`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 89")
+    >>> mk.cbd(men).period.loc[2012].round(4).tolist()
+    [-3.2326, 0.1062]
+    """
+    require_option("variant", variant, ("M5", "M6", "M7", "CBD-X"))
+    return fit_mortality(experience, variant, **options)
+
+
+def fit_surface(surface: Surface, model: Specification, thin: int | None = None) -> MortalityFit:
+    thin = THIN * model.cohort if thin is None else thin
+    if thin not in range(100):
+        raise ValueError(f"thin={thin!r} must be a whole number of cells, 0 or more.")
+    terms = by_likelihood(usable(surface, model, thin), model)
+    notes = list(terms.surface.notes)
+    if not terms.converged:
+        cure = (
+            "Its trend can drift between k and γ without end. Use APC or CBD-X, or other ages."
+            if model.free and model.cohort
+            else "Some ages may have too few deaths. Select fewer ages."
+        )
+        notes.append(warn(f"The {model.name} fit did not converge. {cure}"))
+    elif model.free and model.cohort and _trends_cancel(terms):
+        message = (
+            "k and γ have large trends that nearly cancel, so neither means much, and forecasts "
+            "are unsafe. Use APC or CBD-X."
+        )
+        notes.append(warn(message))
+    return MortalityFit(terms, "likelihood", tuple(notes))
+
+
+def _trends_cancel(terms: Terms) -> bool:
+    """Whether the period term moves over twice as far as mortality itself does."""
+    moved = np.nanmean(terms.eta[:, -1] - terms.eta[:, 0])
+    return bool(np.ptp(terms.k) * terms.b.mean() > 2 * abs(moved))
+
+
+def svd_of_surface(surface: Surface, match_deaths: bool = False) -> MortalityFit:
+    terms, notes = by_svd(surface, match_deaths), list(surface.notes)
+    if not terms.converged:
+        notes.append(warn('No k matches the deaths of some year. Use method="poisson".'))
+    return MortalityFit(terms, "SVD, matched to deaths" if match_deaths else "SVD", tuple(notes))

@@ -1,0 +1,157 @@
+"""From a fit to its future: the processes of its indices, and the rates along their paths."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mortkit.core.arrays import Floats, Integers
+from mortkit.core.errors import require_option
+from mortkit.core.tabulate import LIMITING_AGE, kannisto_tail
+from mortkit.projection.family import from_m, from_q, to_q
+from mortkit.projection.processes import Order, Process, arima, autoregression, random_walk
+from mortkit.projection.terms import Terms
+
+LONGEST = 200
+TOP_AGES = 5  # ages beyond the fit improve as these last ones do, on average
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    terms: Terms
+    period: Process
+    cohort: Process | None
+    jump_off: str
+
+    @classmethod
+    def of(
+        cls,
+        terms: Terms,
+        years: int,
+        *,
+        jump_off: str = "fitted",
+        period: Order | None = None,
+        cohort: Order | None = None,
+    ) -> "Future":
+        if not isinstance(years, int | np.integer) or not 1 <= years <= LONGEST:
+            raise ValueError(f"years={years!r} must be how many years ahead, from 1 to {LONGEST}.")
+        require_option("jump_off", jump_off, ("fitted", "observed"))
+        surface, model, effects = terms.surface, terms.model, None
+        if jump_off == "observed":
+            odd = ~(surface.crude > 0) | ((surface.crude >= 2) & (model.link == "logit"))
+            surface.refuse(
+                odd & (surface.years == surface.years[-1]),
+                "There is no observed rate to start from",
+                'Use jump_off="fitted", or select other ages.',
+            )
+        known = terms.known_gamma[np.argmax(np.isfinite(terms.gamma)) :]
+        unseen = len(terms.gamma) - len(terms.known_gamma) + years
+        if cohort is not None and not model.cohort:
+            raise ValueError(f"{model.name} has no cohort effect. Drop cohort=.")
+        if cohort is not None:
+            effects = arima(known[None], unseen, cohort)
+        elif model.cohort:
+            effects = autoregression(known, unseen, model.hidden_powers(surface.ages) < 2)
+        walk = random_walk(terms.k, years) if period is None else arima(terms.k, years, period)
+        return cls(terms, walk, effects, jump_off)
+
+    @property
+    def last_seen(self) -> int:
+        return int(self.terms.surface.years[-1])
+
+    @property
+    def years(self) -> Integers:
+        return self.last_seen + 1 + np.arange(self.period.mean.shape[1])
+
+    @property
+    def description(self) -> str:
+        cohorts = f" New cohort effects follow {self.cohort.name}." if self.cohort else ""
+        return (
+            f"The jump-off is the {self.jump_off} rates of {self.last_seen}. Each period index "
+            f"follows {self.period.name}.{cohorts}"
+        )
+
+    @cached_property
+    def central(self) -> "Paths":
+        return Paths(self, self.period.mean[:, None], self.cohort.mean if self.cohort else None)
+
+    def draw(self, paths: int, rng: np.random.Generator, drift: bool) -> "Paths":
+        k = self.period.draw(paths, rng, drift)
+        return Paths(self, k, self.cohort.draw(paths, rng, drift)[0] if self.cohort else None)
+
+    @cached_property
+    def fitted_start(self) -> Floats:
+        ages = self.terms.surface.ages
+        return self.central.modelled(ages, np.full(len(ages), self.last_seen))[0]
+
+    @cached_property
+    def start(self) -> Floats:
+        """The predictor at each age in the last year seen, from which the future sets out."""
+        if self.jump_off == "fitted":
+            return self.fitted_start
+        return from_m(self.terms.surface.crude[:, -1], self.terms.model.link)
+
+    @cached_property
+    def tail(self) -> Floats:
+        """The same at the ages beyond the fit, from a Kannisto curve."""
+        link, top = self.terms.model.link, int(self.terms.surface.ages[-1])
+        cure = "Fit ages up to 85 or so, and stop before the deaths are few."
+        return from_q(kannisto_tail(to_q(self.start, link), top, cure), link)
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`k` is by index, path and year ahead, and `gamma` by path and new cohort."""
+
+    future: Future
+    k: Floats
+    gamma: Floats | None
+
+    def modelled(self, ages: Integers, years: Integers) -> Floats:
+        """The model's own predictor: a row for each path, and a column for each age and year."""
+        terms, surface = self.future.terms, self.future.terms.surface
+        row, column = ages - surface.ages[0], years - surface.years[0]
+        eta = np.tile(terms.a[row], (self.k.shape[1], 1))
+        for b, past, ahead in zip(terms.b.T, terms.k, self.k, strict=True):
+            eta += b[row] * _joined(past, ahead, column)
+        if self.gamma is not None:
+            eta += _joined(terms.known_gamma, self.gamma, column + len(surface.ages) - 1 - row)
+        return eta
+
+    def eta(self, ages: Integers, years: Integers) -> Floats:
+        """The predictor after the jump-off, and at ages beyond the fit."""
+        future, surface = self.future, self.future.terms.surface
+        first, top = surface.ages[0], surface.ages[-1]
+        if ages.min() < first or ages.max() > LIMITING_AGE:
+            raise ValueError(f"Choose ages from {first}, where the fit begins, to {LIMITING_AGE}.")
+        if years.min() < surface.years[0]:
+            raise ValueError(f"That needs {years.min()}, before the data. Start at a later age.")
+        if years.max() > future.years[-1]:
+            raise ValueError(
+                f"That needs rates for {years.max()}, and the projection ends in "
+                f"{future.years[-1]}. Project {years.max() - future.last_seen} years."
+            )
+        jump, ahead = future.start - future.fitted_start, years > future.last_seen
+        inside = np.minimum(ages, top)
+        eta = self.modelled(inside, years)
+        eta += jump[inside - first] * ahead
+        if (beyond := (ages > top) & (ages < LIMITING_AGE)).any():
+            oldest, when = surface.ages[-TOP_AGES:], years[beyond]
+            change = sum(self.modelled(np.full(len(when), age), when) for age in oldest)
+            change = change / len(oldest) - future.fitted_start[-TOP_AGES:].mean()
+            eta[:, beyond] = future.tail[ages[beyond] - top - 1] + change
+        eta[:, ages == LIMITING_AGE] = np.inf
+        return eta
+
+    def tilted(self, prices: Floats) -> "Paths":
+        """The same paths, with each independent shock's mean lowered by its price of risk."""
+        period = self.future.period
+        shift = (period.root @ prices)[:, None] * period.response.cumsum(axis=1)
+        return replace(self, k=self.k - shift[:, None])
+
+
+def _joined(past: Floats, ahead: Floats, place: Integers) -> Floats:
+    """Values by path, from a shared past that is followed by each path's own future."""
+    values = ahead[:, np.maximum(place - len(past), 0)]
+    values[:, place < len(past)] = past[place[place < len(past)]]
+    return values

@@ -1,0 +1,280 @@
+"""A fitted model of the age-period-cohort family."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import require_option
+from mortkit.core.fit import Comparable
+from mortkit.graduation.cells import Cells
+from mortkit.projection.estimate import by_likelihood, by_svd, point_of, problem_of
+from mortkit.projection.family import to_m, to_q
+from mortkit.projection.forecast import Forecast
+from mortkit.projection.paths import Future
+from mortkit.projection.scenarios import Scenarios, require_size
+from mortkit.projection.terms import Terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MortalityFit(Comparable):
+    """`.age`, `.period` and `.cohort` hold the terms. `.table` has a row for each cell."""
+
+    _terms: Terms
+    method: str
+    notes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return self._terms.model.name + " by SVD" * (self.method != "likelihood")
+
+    @property
+    def title(self) -> str:
+        surface, model = self._terms.surface, self._terms.model
+        kind = {"log": "Poisson", "logit": "binomial"}[model.link]
+        method = f"{kind} likelihood" if self.method == "likelihood" else self.method
+        return (
+            f"{model.name} by {method}, ages {surface.ages[0]} to {surface.ages[-1]}, "
+            f"{surface.years[0]} to {surface.years[-1]}. Constraints: "
+            f"{', '.join(self.constraints) or 'none'}"
+        )
+
+    @property
+    def converged(self) -> bool:
+        return self._terms.converged
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """They pick one of many sets of terms with the same rates. c is the year of birth."""
+        terms, model = self._terms, self._terms.model
+        sums = [f"Σ{name} = 0" for name in terms.index_names] * model.static
+        powers = range(model.hidden_powers(terms.surface.ages) * model.cohort)
+        sums += [f"Σ{('', 'c·', 'c²·', 'c³·', 'c⁴·')[power]}γ = 0" for power in powers]
+        return (*["Σb = 1"] * model.free, *sums)
+
+    @property
+    def age(self) -> pd.DataFrame:
+        terms = self._terms
+        names = [name.replace("k", "b") for name in terms.index_names]
+        values = {"a": terms.a} if terms.model.static else {}
+        values |= dict(zip(names, terms.b.T, strict=True))
+        return pd.DataFrame(values, pd.Index(terms.surface.ages, name="age"))
+
+    @property
+    def period(self) -> pd.DataFrame:
+        years = pd.Index(self._terms.surface.years, name="year")
+        return pd.DataFrame(self._terms.k.T.copy(), years, self._terms.index_names)
+
+    @property
+    def cohort(self) -> pd.Series:
+        """γ by year of birth; empty if the model has none."""
+        terms, surface = self._terms, self._terms.surface
+        born = surface.years[0] - surface.ages[-1] + np.arange(len(terms.gamma))
+        effects = pd.Series(terms.gamma.copy(), pd.Index(born, name="born"), name="gamma")
+        return effects.dropna() if terms.model.cohort else effects[:0]
+
+    @property
+    def params(self) -> pd.Series:
+        """Every estimate, by its term and its age, year or year of birth."""
+        model, parts = self._terms.model, dict(self.period.items())
+        parts = ({"b": self.age["b"]} if model.free else {}) | parts
+        parts |= {"a": self.age["a"]} if model.static else {}
+        parts |= {"gamma": self.cohort} if model.cohort else {}
+        return pd.concat(parts, names=["term", "at"]).rename("estimate")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """Under the constraints, and widened for any overdispersion. SVD has none."""
+        terms, index = self._terms, self.params.index
+        if self.method != "likelihood" or not self.converged:
+            return pd.DataFrame(np.nan, index, index)
+        cov = problem_of(terms.surface, terms.model).covariance(point_of(terms))
+        return pd.DataFrame(cov * max(self.dispersion, 1), index, index)
+
+    @property
+    def se(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self.cov)), self.params.index, name="se")
+
+    @property
+    def n(self) -> int:
+        return int(self._terms.surface.used.sum())
+
+    @property
+    def edf(self) -> int:
+        return len(point_of(self._terms)) - len(self.constraints)
+
+    @property
+    def deviance(self) -> float:
+        cells, force, weights = self._cells
+        return float(weights @ cells.deviance_residuals(force) ** 2)
+
+    @property
+    def loglik(self) -> float:  # type: ignore[override]
+        cells, force, weights = self._cells
+        return float(sum(w * cells[weights == w].loglik(force[weights == w]) for w in set(weights)))
+
+    @property
+    def dispersion(self) -> float:
+        """The deviance over its degrees of freedom, which is about 1 if the model is right."""
+        return self.deviance / max(self.n - self.edf, 1)
+
+    @property
+    def explained(self) -> float:
+        """The share of the variance of ln m, about each age's mean, that the model explains."""
+        surface = self._terms.surface
+        logs = np.log(np.where(surface.used & (surface.deaths > 0), surface.crude, np.nan))
+        spread = np.nansum((logs - np.nanmean(logs, axis=1, keepdims=True)) ** 2)
+        return float(1 - np.nansum((logs - np.log(self._m)) ** 2) / spread)
+
+    @property
+    def rates(self) -> pd.DataFrame:
+        """The fitted central rates, by age and year; blank for a cohort that has no estimate."""
+        return pd.DataFrame(self._m, self.age.index, self.period.index)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The residual is the deviance residual; for rates with no exposure, that of ln m."""
+        terms, surface = self._terms, self._terms.surface
+        values = {"deaths": surface.deaths, "exposure": surface.exposure} if surface.counted else {}
+        values |= {"weight": surface.weights, "crude": surface.crude, "m": self._m}
+        values |= {"q": to_q(terms.eta, terms.model.link), "residual": self._residuals}
+        index = pd.MultiIndex.from_product([surface.ages, surface.years], names=["age", "year"])
+        return pd.DataFrame({name: each.ravel() for name, each in values.items()}, index)
+
+    def summary(self) -> pd.DataFrame:
+        row: dict[str, float] = {"cells": self.n, "parameters": self.edf}
+        if self._terms.surface.counted:
+            row |= {name: getattr(self, name) for name in ("deviance", "dispersion", "aic", "bic")}
+        return pd.DataFrame([row | {"explained": self.explained}])
+
+    def forecast(
+        self, years: int, *, level: float = 0.9, uncertainty: str | None = None, **options: Any
+    ) -> Forecast:
+        """The median rates for `years` more, with limits in closed form.
+
+        Parameters
+        ----------
+        uncertainty
+            "drift" widens the limits for the error in the estimated drift.
+        jump_off
+            Start from the last year's "fitted" rates (the default), or its "observed" ones.
+        period, cohort
+            An ARIMA order (p, d, q) for the period indices, or for the cohort effect. By default
+            the indices are a random walk with drift. The cohort effect is AR(1); if it can have a
+            trend, its steps are.
+        """
+        require_option("uncertainty", uncertainty or "none", ("none", "drift"))
+        return Forecast(Future.of(self._terms, years, **options), uncertainty == "drift", level)
+
+    def simulate(
+        self,
+        years: int,
+        paths: int = 1000,
+        *,
+        uncertainty: str | None = None,
+        refits: int = 100,
+        seed: int | np.random.Generator | None = None,
+        **options: Any,
+    ) -> Scenarios:
+        """Random futures. The options are those of `forecast`.
+
+        With `uncertainty="drift"` each path has its own drift. "bootstrap" adds the error in all
+        the terms: the paths are shared among `refits` fits, each to deaths drawn from this one.
+        """
+        require_option("uncertainty", uncertainty or "none", ("none", "drift", "bootstrap"))
+        futures, rng = [Future.of(self._terms, years, **options)], np.random.default_rng(seed)
+        require_size(years, paths)
+        if uncertainty == "bootstrap":
+            if refits not in range(2, 100_001):
+                raise ValueError(f"refits={refits!r} must be a whole number, 2 or more.")
+            refitted = (self._resampled(rng) for _ in range(min(refits, paths)))
+            futures = [Future.of(terms, years, **options) for terms in refitted]
+        counts = np.diff(np.linspace(0, paths, len(futures) + 1).round().astype(int))
+        drift = uncertainty in ("drift", "bootstrap")
+        blocks = (each.draw(n, rng, drift) for each, n in zip(futures, counts, strict=True))
+        return Scenarios(tuple(blocks), uncertainty or "none")
+
+    def plot(self, ax: "Axes | None" = None, *, term: str | None = None) -> "Axes":
+        """One term, such as "b", "k2" or "gamma"; by default the first period index."""
+        from mortkit.projection.plots import plot_term
+
+        return plot_term(self._plotted(), term or self._terms.index_names[0], ax)
+
+    def plot_terms(self) -> list["Axes"]:
+        """Every estimated term, side by side."""
+        from mortkit.projection.plots import plot_terms
+
+        return plot_terms(self._plotted())
+
+    def plot_residuals(self, ax: "Axes | None" = None) -> "Axes":
+        """Red where there were more deaths than the model expects, and blue where fewer."""
+        from mortkit.core.heat_map import plot_heat_map
+
+        cells = pd.DataFrame(self._residuals, self.age.index, self.period.index)
+        if self._terms.surface.counted:
+            return plot_heat_map(cells, "Deviance residual", 4, ax)
+        return plot_heat_map(cells, "Residual of ln m", 0.2, ax)
+
+    def _plotted(self) -> dict[str, pd.Series]:
+        names = set(self.params.index.get_level_values("term"))
+        parts = {**dict(self.age.items()), **dict(self.period.items()), "gamma": self.cohort}
+        return {name: part for name, part in parts.items() if name in names}
+
+    def _same_data_as(self, other: Any) -> bool:
+        if not isinstance(other, MortalityFit) or other._terms.model.link != self._terms.model.link:
+            return False
+        ours, theirs = self._terms.surface, other._terms.surface
+        names = ("ages", "years", "deaths", "exposure", "weights")
+        return all(np.array_equal(getattr(ours, name), getattr(theirs, name)) for name in names)
+
+    @property
+    def _m(self) -> Floats:
+        return to_m(self._terms.eta, self._terms.model.link)
+
+    @cached_property
+    def _cells(self) -> tuple[Cells, Floats, Floats]:
+        """The cells that have weight; the fitted force in each; and the weights."""
+        terms, surface = self._terms, self._terms.surface
+        surface.require_counts("So there is no likelihood. See .explained, and .plot_residuals().")
+        problem, eta = problem_of(surface, terms.model), terms.eta[surface.used]
+        cells = Cells.of_single_ages(np.nonzero(surface.used)[0], problem.deaths, problem.exposure)
+        force = np.logaddexp(0, eta) if problem.binomial else np.exp(eta)
+        return replace(cells, binomial=problem.binomial), force, problem.weights
+
+    @property
+    def _residuals(self) -> Floats:
+        surface = self._terms.surface
+        if not surface.counted:
+            return np.log(surface.crude / self._m)
+        residuals, (cells, force, _) = np.full(surface.used.shape, np.nan), self._cells
+        residuals[surface.used] = cells.deviance_residuals(force)
+        return residuals
+
+    def _resampled(self, rng: np.random.Generator) -> Terms:
+        """The terms again: from deaths drawn from the fit, or for SVD from its residuals."""
+        terms, surface = self._terms, self._terms.surface
+        if self.method != "likelihood":
+            picks = rng.integers(len(surface.years), size=surface.used.shape)
+            rates = self._m * np.take_along_axis(surface.crude / self._m, picks, axis=1)
+            return by_svd(replace(surface, deaths=rates * surface.exposure), self.method != "SVD")
+        (cells, force, _), deaths, exposure = (
+            self._cells,
+            surface.deaths.copy(),
+            surface.exposure.copy(),
+        )
+        if cells.binomial:
+            lives = np.ceil(cells.exposure)
+            drawn = rng.binomial(lives.astype(int), -np.expm1(-force)) * cells.exposure / lives
+            deaths[surface.used], exposure[surface.used] = drawn, cells.exposure - drawn / 2
+        else:
+            deaths[surface.used] = rng.poisson(cells.expected(force))
+        refit = by_likelihood(
+            replace(surface, deaths=deaths, exposure=exposure), terms.model, terms
+        )
+        return replace(refit, surface=surface)  # an observed jump-off is still the real one
