@@ -22,9 +22,7 @@ def compare_fits() -> None:
     print(f"mortkit  {ours:8.3f} s  deviance {deviance:.4f}")
 
     def show(name: str, theirs: float, its_deviance: float) -> None:
-        print(
-            f"{name:8} {theirs:8.3f} s  deviance {its_deviance:.4f}  {theirs / ours:.1f} times as long"
-        )
+        print(f"{name:8} {theirs:8.3f} s  deviance {its_deviance:.4f}  {theirs / ours:.1f} times")
 
     try:
         import pystmomo

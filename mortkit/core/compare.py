@@ -38,7 +38,7 @@ def compare_fits(fits: Sequence[Comparable] | Mapping[str, Comparable]) -> pd.Da
         if not fit._same_data_as(each[0]):
             raise DataError(
                 f"{name!r} and {names[0]!r} were fitted to different data, or by different "
-                "likelihoods, so their scores cannot be compared. Fit them alike."
+                f"likelihoods, so their scores cannot be compared. {fit._TO_COMPARE}"
             )
     measures = [m for m in ("edf", "deviance", "loglik", "aic", "bic") if hasattr(each[0], m)]
     rows = [

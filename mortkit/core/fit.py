@@ -44,6 +44,8 @@ class Scored(Result):
 class Comparable(Scored):
     """A result that `compare_fits` can set beside others of its kind."""
 
+    _TO_COMPARE = "Fit them alike."
+
     @property
     @abstractmethod
     def name(self) -> str:

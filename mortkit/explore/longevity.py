@@ -35,7 +35,7 @@ def _outline(ax: Axes, shares: Floats, reach: float, look: dict[str, Any]) -> No
     """A histogram's outline at a height of 1, and its value at risk."""
     counts, edges = np.histogram(100 * shares, np.linspace(-reach, reach, 81))
     ax.plot(edges.repeat(2)[1:-1], counts.repeat(2) / max(counts.max(), 1), **look)
-    ax.plot([100 * np.quantile(shares, LEVEL)] * 2, [0, 1.05], **look | {"linestyle": ":"})
+    ax.plot([100 * np.quantile(shares, LEVEL)] * 2, [0, 1.05], ":", **look)
 
 
 def _cost_axes(ax: Axes, reach: float) -> None:
@@ -87,7 +87,7 @@ def book_size(data: pd.DataFrame | None = None) -> Explorer:
     controls = [
         Steps("lives", "Pensioners", list(SIZES), "100"),
         Slider("first", "First year fitted", start, end - 10, start),
-        NewSample(),
+        NewSample(value=3),
     ]
     return Explorer(
         f"Simulated pensions, on a model of {source}", controls, backdrop, draw, (9, 3.4)
@@ -100,7 +100,7 @@ def hedging(data: pd.DataFrame | None = None) -> Explorer:
     Lee-Carter is fitted to `data`, by default Danish men.
     """
     surface, source = surface_of(data, 60, 98)
-    index, ratios = _scenarios(surface, 0, 1), np.linspace(0, 2, 21)
+    index, ratios = _scenarios(surface, 0, 3), np.linspace(0, 2, 21)
     swap = survivor_swap(index, AGE, YEARS, INTEREST)
 
     def backdrop(figure: Figure) -> Panels:

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.confidence import normal_quantile
-from mortkit.core.errors import DataError, collect_warnings, listing, warn
+from mortkit.core.errors import DataError, collect_warnings, listing, require_option, warn
 from mortkit.core.result import Result
 from mortkit.projection.family import Specification, specification_of
 from mortkit.projection.fitting import fit_surface, svd_of_surface
+from mortkit.projection.processes import Order
 from mortkit.projection.result import MortalityFit
 from mortkit.projection.surface import Surface, read_surface
 
@@ -31,7 +32,8 @@ def backtest(
     level: float = 0.9,
     uncertainty: str | None = "drift",
     jump_off: str = "fitted",
-    period: tuple[int, int, int] | None = None,
+    period: Order | None = None,
+    cohort: Order | None = None,
     **names: Any,
 ) -> "Backtest":
     """Fit each model up to the year `last`, and score its forecast of the next `years` (lesson 15).
@@ -48,7 +50,7 @@ def backtest(
     >>> bool((mk.backtest(men, ["Lee-Carter", "CBD"], 1995).summary()["bias"] > 0.15).all())
     True
     """
-    options = {"uncertainty": uncertainty, "jump_off": jump_off, "period": period}
+    options = {"uncertainty": uncertainty, "jump_off": jump_off, "period": period, "cohort": cohort}
     return backtest_surface(read_surface(experience, **names), models, last, years, level, options)
 
 
@@ -70,15 +72,15 @@ def backtest_surface(
     parts, notes = [], list(surface.notes)
     for model in models:
         for origin in map(int, origins):
-            past = surface.within(0, origin)
+            past, left = surface.within(0, origin), int(surface.years[-1]) - origin
+            ahead, svd = left if years is None else min(left, years), str(model).upper() == "SVD"
             with collect_warnings() as warnings:
-                svd = model == "SVD"
                 fit = svd_of_surface(past) if svd else fit_surface(past, specification_of(model))
-            notes += [warn(f"Up to {origin}: {message}") for message in warnings]
-            ahead = min(surface.years[-1] - origin, np.inf if years is None else years)
-            parts.append(
-                _score(fit, surface.within(origin + 1, origin + ahead), ahead, level, options)
-            )
+                own = options if fit._terms.model.cohort else options | {"cohort": None}
+                parts.append(
+                    _score(fit, surface.within(origin + 1, origin + ahead), ahead, level, own)
+                )
+            notes += [warn(f"{fit.name}, up to {origin}: {message}") for message in warnings]
     if not parts or len({part["model"][0] for part in parts}) < len(models):
         raise ValueError("Give one or more models, each with a name of its own.")
     cells = pd.DataFrame({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
@@ -86,7 +88,7 @@ def backtest_surface(
 
 
 def _score(
-    fit: MortalityFit, later: Surface, years: Any, level: float, options: dict[str, Any]
+    fit: MortalityFit, later: Surface, years: int, level: float, options: dict[str, Any]
 ) -> dict[str, Any]:
     forecast = fit.forecast(years, **options)
     m, (lower, upper) = forecast.rates.to_numpy(), forecast.limits(level)
@@ -138,6 +140,8 @@ class Backtest(Result):
 
     def by(self, *columns: str) -> pd.DataFrame:
         """The scores of each model, split by "age", "year" or years "ahead"."""
+        for column in columns:
+            require_option("by", column, ("age", "year", "ahead"))
         cells = self._cells.assign(
             miss=(self._cells["actual"] - self._cells["expected"]).abs(), n=1
         )

@@ -9,11 +9,11 @@ import pandas as pd
 
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import DataError, counted, warn
+from mortkit.core.errors import DataError, counted, listing, warn
 from mortkit.core.interest import Interest
 from mortkit.core.result import Result
 from mortkit.projection.contracts import Contract
-from mortkit.projection.scenarios import Scenarios, annuity_payments
+from mortkit.projection.scenarios import Scenarios, annuity_payments, require_scenarios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +45,7 @@ def annuity_book(
     >>> bool(risk["systematic"] > 10 * risk["diversifiable"])
     True
     """
+    require_scenarios(scenarios)
     if isinstance(book, Mapping):
         book = pd.DataFrame({age: list(book), lives or "lives": list(book.values())})
     columns.require_frame(book, "annuities")
@@ -55,6 +56,14 @@ def annuity_book(
         rows["lives"] = columns.whole_numbers(book, name, "lives")
     if name := columns.optional_column(book, amount, "amount"):
         rows["amount"] = columns.amounts(book, name, "amount")
+    notes = list(scenarios.notes)
+    unused = book.select_dtypes("number").columns.difference([age, lives, "id"])
+    if amount and not name and len(unused):
+        message = (
+            f"Each annuity is taken as 1 a year, and {listing(unused)} is not used. Name the "
+            "yearly amount with amount=, or pass amount=None."
+        )
+        notes.append(warn(message))
     if not rows["lives"] @ rows["amount"] > 0:
         raise DataError("The book pays nothing. Check its lives and amounts.")
 
@@ -69,7 +78,6 @@ def annuity_book(
         variance += group["lives"] @ group["amount"] ** 2 * (dying @ paid**2 - mean**2)
         for size, count in group.groupby("amount")["lives"].sum().items():
             actual += size * (rng.multinomial(count, dying) @ paid)
-    notes = list(scenarios.notes)
     if (beyond := len(scenarios) * (1 - level)) < 9.5:
         message = f"Only about {beyond:.0f} scenarios lie beyond the value at risk. Use more paths."
         notes.append(warn(message))
@@ -133,6 +141,10 @@ class Book(Result):
 
     def hedge(self, contract: Contract, units: float | None = None) -> "Hedge":
         """Hold `units` of a contract; by default, as many as leave the least variance."""
+        if not isinstance(contract, Contract) or not np.isfinite(units or 0):
+            raise TypeError(
+                "Pass one contract, such as mk.survivor_swap(...), and a number of units."
+            )
         if contract._scenarios._origin is not self._origin:
             raise ValueError(
                 "The book and the contract are on different scenarios, so they would not move "

@@ -17,7 +17,7 @@ from mortkit.core.errors import require_option
 from mortkit.core.interest import Interest, discount_factors
 from mortkit.core.result import Result
 from mortkit.core.tabulate import LIMITING_AGE
-from mortkit.projection.scenarios import Scenarios
+from mortkit.projection.scenarios import Scenarios, require_scenarios
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +37,8 @@ def wang_mean(values: ArrayLike, price: float) -> Floats:
     """
     from scipy.special import ndtr, ndtri
 
+    if not np.isfinite(price):
+        raise ValueError(f"The price of risk must be a number, and not {price!r}.")
     ordered = np.sort(np.asarray(values, dtype=float), axis=0)
     return -np.diff(ndtr(ndtri(np.linspace(1, 0, len(ordered) + 1)) + price)) @ ordered
 
@@ -148,6 +150,7 @@ def longevity_bond(
     >>> round(bond.price(wang=bond.calibrate(13.0)), 6)
     13.0
     """
+    require_scenarios(scenarios)
     times = np.arange(_checked(term) + 1.0)
     discount = discount_factors(interest, times)
 
@@ -172,6 +175,8 @@ def survivor_swap(
     >>> swap.fair(wang=0.3).rate > 1
     True
     """
+    if not abs(margin) < 0.5:
+        raise ValueError(f"margin={margin!r} must be a share. For 2%, pass 0.02.")
     bond = longevity_bond(scenarios, age, term, interest)
     return replace(bond, name="survivor swap", _fixed=bond._payments.mean(axis=0), rate=1 + margin)
 
@@ -189,6 +194,7 @@ def q_forward(
     >>> forward.fair(drift=0.2).rate < forward.rate
     True
     """
+    require_scenarios(scenarios)
     times = np.array([_checked(term)], dtype=float)
     if age not in range(LIMITING_AGE) or not (strike is None or 0 <= strike <= 1):
         raise ValueError("Give a whole age, and a strike that is a chance of dying, from 0 to 1.")
@@ -226,7 +232,7 @@ def stop_loss(
     >>> 0 < cover.price() < cover.price(wang=0.3)
     True
     """
-    if not 0.5 <= attachment < exhaustion:
+    if not 0.5 <= attachment < min(exhaustion, 3):
         raise ValueError("Give rising multiples of the expected cost, such as 1.02 and 1.08.")
     bond = longevity_bond(scenarios, age, term, interest)
     expected, discount = bond.price(), bond._discount[[0, -1]]

@@ -3,15 +3,14 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mortkit.core.errors import require_option, warn
+from mortkit.projection.cautions import about_fit
 from mortkit.projection.estimate import by_likelihood, by_svd, usable
 from mortkit.projection.family import Specification, specification_of
 from mortkit.projection.result import MortalityFit
 from mortkit.projection.surface import Surface, read_surface
-from mortkit.projection.terms import Terms
 
 THIN = 3
 
@@ -58,7 +57,7 @@ def lee_carter(
 
     `method="svd"` is least squares on the logarithms. It also takes rates alone, in a column `m`.
     With `match_deaths`, it then refits each k so that the year's total deaths come out right.
-    The options are those of `fit_mortality`.
+    The Poisson fit takes the options of `fit_mortality`.
 
     Examples
     --------
@@ -97,27 +96,7 @@ def fit_surface(surface: Surface, model: Specification, thin: int | None = None)
     if thin not in range(100):
         raise ValueError(f"thin={thin!r} must be a whole number of cells, 0 or more.")
     terms = by_likelihood(usable(surface, model, thin), model)
-    notes = list(terms.surface.notes)
-    if not terms.converged:
-        cure = (
-            "Its trend can drift between k and γ without end. Use APC or CBD-X, or other ages."
-            if model.free and model.cohort
-            else "Some ages may have too few deaths. Select fewer ages."
-        )
-        notes.append(warn(f"The {model.name} fit did not converge. {cure}"))
-    elif model.free and model.cohort and _trends_cancel(terms):
-        message = (
-            "k and γ have large trends that nearly cancel, so neither means much, and forecasts "
-            "are unsafe. Use APC or CBD-X."
-        )
-        notes.append(warn(message))
-    return MortalityFit(terms, "likelihood", tuple(notes))
-
-
-def _trends_cancel(terms: Terms) -> bool:
-    """Whether the period term moves over twice as far as mortality itself does."""
-    moved = np.nanmean(terms.eta[:, -1] - terms.eta[:, 0])
-    return bool(np.ptp(terms.k) * terms.b.mean() > 2 * abs(moved))
+    return MortalityFit(terms, "likelihood", (*terms.surface.notes, *map(warn, about_fit(terms))))
 
 
 def svd_of_surface(surface: Surface, match_deaths: bool = False) -> MortalityFit:

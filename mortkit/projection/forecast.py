@@ -46,7 +46,7 @@ class Forecast(Result):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         known = "allow for error in the drift" if self.drift_error else "take the drift as known"
-        return (self._future.description, f"The limits {known}.")
+        return (self._future.description, f"The limits {known}.", *self._future.cautions)
 
     @property
     def rates(self) -> pd.DataFrame:
@@ -103,7 +103,13 @@ class Forecast(Result):
         rates.attrs["name"] = f"{self._future.terms.model.name} {words}"
         table = life_table(rates, **options)
         return replace(
-            table, notes=(self._future.description, tail_note(self._future), *table.notes)
+            table,
+            notes=(
+                self._future.description,
+                tail_note(self._future),
+                *self._future.cautions,
+                *table.notes,
+            ),
         )
 
     def plot(self, ax: "Axes | None" = None, *, ages: Sequence[int] | None = None) -> "Axes":

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mortkit.core.arrays import Floats, Integers
-from mortkit.core.errors import require_option
+from mortkit.core.errors import DataError, require_option, warn
 from mortkit.core.tabulate import LIMITING_AGE, kannisto_tail
 from mortkit.projection.family import from_m, from_q, to_q
 from mortkit.projection.processes import Order, Process, arima, autoregression, random_walk
@@ -22,6 +22,7 @@ class Future:
     period: Process
     cohort: Process | None
     jump_off: str
+    cautions: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -75,6 +76,16 @@ class Future:
     def central(self) -> "Paths":
         return Paths(self, self.period.mean[:, None], self.cohort.mean if self.cohort else None)
 
+    def with_shocks_of(self, other: "Future") -> "Future":
+        """For a refit to resampled deaths, whose steps would count the deaths' luck twice."""
+
+        def borrowed(ours: Process, theirs: Process) -> Process:
+            return replace(ours, shocks=theirs.shocks, drift_error=theirs.drift_error)
+
+        cohort = borrowed(self.cohort, other.cohort) if self.cohort and other.cohort else None
+        period = borrowed(self.period, other.period)
+        return replace(self, period=period, cohort=cohort, cautions=other.cautions)
+
     def draw(self, paths: int, rng: np.random.Generator, drift: bool) -> "Paths":
         k = self.period.draw(paths, rng, drift)
         return Paths(self, k, self.cohort.draw(paths, rng, drift)[0] if self.cohort else None)
@@ -96,6 +107,10 @@ class Future:
         """The same at the ages beyond the fit, from a Kannisto curve."""
         link, top = self.terms.model.link, int(self.terms.surface.ages[-1])
         cure = "Fit ages up to 85 or so, and stop before the deaths are few."
+        if top < 60:
+            raise DataError(f"The fit stops at age {top}, and cannot value a whole life. {cure}")
+        if top < 80:
+            warn(f"The fit stops at age {top}, so the later rates are largely a guess. {cure}")
         return from_q(kannisto_tail(to_q(self.start, link), top, cure), link)
 
 
@@ -108,14 +123,18 @@ class Paths:
     gamma: Floats | None
 
     def modelled(self, ages: Integers, years: Integers) -> Floats:
-        """The model's own predictor: a row for each path, and a column for each age and year."""
+        """The model's own predictor: a row for each path, and a column for each age and year.
+
+        If `ages` has several rows, the predictor is averaged over them.
+        """
         terms, surface = self.future.terms, self.future.terms.surface
-        row, column = ages - surface.ages[0], years - surface.years[0]
-        eta = np.tile(terms.a[row], (self.k.shape[1], 1))
+        rows, column = np.atleast_2d(ages) - surface.ages[0], years - surface.years[0]
+        eta = np.tile(terms.a[rows].mean(axis=0) + 0 * years, (self.k.shape[1], 1))
         for b, past, ahead in zip(terms.b.T, terms.k, self.k, strict=True):
-            eta += b[row] * _joined(past, ahead, column)
+            eta += b[rows].mean(axis=0) * _joined(past, ahead, column)
         if self.gamma is not None:
-            eta += _joined(terms.known_gamma, self.gamma, column + len(surface.ages) - 1 - row)
+            for born in column + len(surface.ages) - 1 - rows:
+                eta += _joined(terms.known_gamma, self.gamma, born) / len(rows)
         return eta
 
     def eta(self, ages: Integers, years: Integers) -> Floats:
@@ -136,9 +155,8 @@ class Paths:
         eta = self.modelled(inside, years)
         eta += jump[inside - first] * ahead
         if (beyond := (ages > top) & (ages < LIMITING_AGE)).any():
-            oldest, when = surface.ages[-TOP_AGES:], years[beyond]
-            change = sum(self.modelled(np.full(len(when), age), when) for age in oldest)
-            change = change / len(oldest) - future.fitted_start[-TOP_AGES:].mean()
+            change = self.modelled(surface.ages[-TOP_AGES:, None], years[beyond])
+            change -= future.fitted_start[-TOP_AGES:].mean()
             eta[:, beyond] = future.tail[ages[beyond] - top - 1] + change
         eta[:, ages == LIMITING_AGE] = np.inf
         return eta
@@ -152,6 +170,6 @@ class Paths:
 
 def _joined(past: Floats, ahead: Floats, place: Integers) -> Floats:
     """Values by path, from a shared past that is followed by each path's own future."""
-    values = ahead[:, np.maximum(place - len(past), 0)]
+    values = ahead.take(np.maximum(place - len(past), 0), axis=1)
     values[:, place < len(past)] = past[place[place < len(past)]]
     return values

@@ -74,6 +74,7 @@ def plot_costs(costs: Mapping[str, Floats], expected: float, level: float, ax: A
             np.histogram(each, edges)[0], edges, fill=True, alpha=0.45, color=color, label=name
         )
         ax.axvline(np.quantile(each, level), color=color, linestyle="--", linewidth=1.5)
+    ax.plot([], "--", color=style.GREY, linewidth=1.5, label=f"{100 * level:g}% value at risk")
     ax.set(xlabel="Cost, % above the best estimate", ylabel="Simulated scenarios")
     style.add_legend(ax, loc="upper left")
     return ax

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import require_option
+from mortkit.core.errors import require_option, warn
 from mortkit.core.fit import Comparable
 from mortkit.graduation.cells import Cells
+from mortkit.projection.cautions import about_fit, about_future
 from mortkit.projection.estimate import by_likelihood, by_svd, point_of, problem_of
 from mortkit.projection.family import to_m, to_q
 from mortkit.projection.forecast import Forecast
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, repr=False, eq=False)
 class MortalityFit(Comparable):
     """`.age`, `.period` and `.cohort` hold the terms. `.table` has a row for each cell."""
+
+    _TO_COMPARE = "Give each the same ages, years, link= and thin=."
 
     _terms: Terms
     method: str
@@ -170,7 +173,7 @@ class MortalityFit(Comparable):
             trend, its steps are.
         """
         require_option("uncertainty", uncertainty or "none", ("none", "drift"))
-        return Forecast(Future.of(self._terms, years, **options), uncertainty == "drift", level)
+        return Forecast(self._future(years, options), uncertainty == "drift", level)
 
     def simulate(
         self,
@@ -188,13 +191,15 @@ class MortalityFit(Comparable):
         the terms: the paths are shared among `refits` fits, each to deaths drawn from this one.
         """
         require_option("uncertainty", uncertainty or "none", ("none", "drift", "bootstrap"))
-        futures, rng = [Future.of(self._terms, years, **options)], np.random.default_rng(seed)
+        futures, rng = [self._future(years, options)], np.random.default_rng(seed)
         require_size(years, paths)
         if uncertainty == "bootstrap":
             if refits not in range(2, 100_001):
                 raise ValueError(f"refits={refits!r} must be a whole number, 2 or more.")
             refitted = (self._resampled(rng) for _ in range(min(refits, paths)))
-            futures = [Future.of(terms, years, **options) for terms in refitted]
+            futures = [
+                Future.of(terms, years, **options).with_shocks_of(futures[0]) for terms in refitted
+            ]
         counts = np.diff(np.linspace(0, paths, len(futures) + 1).round().astype(int))
         drift = uncertainty in ("drift", "bootstrap")
         blocks = (each.draw(n, rng, drift) for each, n in zip(futures, counts, strict=True))
@@ -220,6 +225,11 @@ class MortalityFit(Comparable):
         if self._terms.surface.counted:
             return plot_heat_map(cells, "Deviance residual", 4, ax)
         return plot_heat_map(cells, "Residual of ln m", 0.2, ax)
+
+    def _future(self, years: int, options: dict[str, Any]) -> Future:
+        future = Future.of(self._terms, years, **options)
+        cautions = (*about_fit(self._terms), *map(warn, about_future(future)))
+        return replace(future, cautions=cautions)
 
     def _plotted(self) -> dict[str, pd.Series]:
         names = set(self.params.index.get_level_values("term"))

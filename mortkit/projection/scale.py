@@ -144,7 +144,7 @@ def improvement_scale(
     21.6
     """
     name = getattr(source, "attrs", {}).get("name", "your scale")
-    if isinstance(source, Real) and abs(source) < 1:
+    if isinstance(source, Real) and abs(float(source)) < 1:
         name, source = f"{100 * float(source):g}% a year", pd.Series(source, range(121))
     elif isinstance(source, str | int | np.integer):
         name, source = published_scale(source)  # type: ignore[arg-type]
@@ -154,6 +154,11 @@ def improvement_scale(
     year = columns.optional_column(rows, year, "year")
     ages = columns.whole_numbers(rows, age, "age")
     years = columns.whole_numbers(rows, year, "year") if year else 0 * ages
+    if ages.max() > 150 or (year and years.min() < 1000):
+        raise DataError(
+            "The ages look like years, or the years like ages. A scale has a row for each age and "
+            "a column for each calendar year; try .T."
+        )
     rates = pd.to_numeric(columns.column(rows, improvement, "improvement"), errors="coerce")
     cells = pd.Series(rates.to_numpy(float, na_value=np.nan), [ages, years])
 
@@ -210,4 +215,6 @@ def _whole(values: ArrayLike, name: str) -> Integers:
     given = np.asarray(values, dtype=float)
     if not (given % 1 == 0).all():
         raise ValueError(f"{name}= must be whole numbers.")
+    if "year" in name and not (given >= 1000).all():
+        raise ValueError(f"{name}= must be a calendar year, such as 2014.")
     return given.astype(np.int64)

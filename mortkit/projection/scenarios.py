@@ -49,7 +49,13 @@ class Scenarios(Result):
     @property
     def notes(self) -> tuple[str, ...]:  # type: ignore[override]
         allowed = f"Parameter uncertainty: {self.uncertainty}."
-        return (self._future.description, tail_note(self._future), allowed, *self._changes)
+        return (
+            self._future.description,
+            tail_note(self._future),
+            allowed,
+            *self._changes,
+            *self._future.cautions,
+        )
 
     @property
     def years(self) -> Integers:
@@ -129,7 +135,7 @@ class Scenarios(Result):
         if len(given) not in (1, len(prices)) or not np.isfinite(given).all():
             raise ValueError(f"Give one price of risk, or one for each of {len(prices)} indices.")
         prices[: len(given)] = given
-        note = f"The drift has a market price of risk of {np.round(price, 4)}."
+        note = f"The drift has a market price of risk of {given.squeeze().round(4)}."
         blocks = tuple(block.tilted(prices) for block in self._blocks)
         return replace(self, _blocks=blocks, _changes=(*self._changes, note))
 
@@ -199,6 +205,13 @@ class Scenarios(Result):
             q = self._q(int(age) + steps, self.years[0] + steps)
             np.cumprod(1 - q, axis=1, out=alive[:, 1 : len(steps) + 1])
         return alive
+
+
+def require_scenarios(scenarios: object) -> None:
+    if not isinstance(scenarios, Scenarios):
+        raise TypeError(
+            "That needs scenarios, from a fit's .simulate(), and not a fit or forecast."
+        )
 
 
 def annuity_payments(

@@ -78,6 +78,8 @@ def read_surface(
 ) -> Surface:
     """From deaths and exposure; or, if there are none or `m` is named, from central rates."""
     columns.require_frame(experience, "experience")
+    if unknown := names.keys() - {"age", "deaths", "exposure", "age_definition"}:
+        raise TypeError(f"{listing(sorted(unknown))} is not an option of this call.")
     if m is None and "m" in experience and names.get("deaths", "deaths") not in experience:
         m = "m"
     if m is not None:
@@ -102,6 +104,11 @@ def read_surface(
     )
     weight = np.where(exposure > 0, weight / np.maximum(count, 1), 0)
     surface = Surface(ages, years, deaths, exposure, weight, m is None)  # type: ignore[arg-type]
+    if (surface.crude > 1).sum() > surface.used.sum() / 2:
+        raise DataError(
+            "Most of the rates are above 1. Give rates for one life, and not for 1,000; and check "
+            "that deaths and exposure have not changed places."
+        )
     if (count > 1).any():
         if m is not None or weights is not None:
             raise DataError(

@@ -110,16 +110,32 @@ def test_the_bootstrap_is_seeded_and_centred_on_the_fit(fit):
     assert first.median() == pytest.approx(fit.forecast(10).rates.loc[75, 2022], rel=0.02)
 
 
-def test_the_bootstrap_adds_much_for_a_small_population():
-    small = OLD.assign(
-        deaths=np.random.default_rng(1).binomial(OLD["deaths"], 0.02), exposure=OLD["exposure"] / 50
+def test_a_small_population_is_flagged_and_its_bootstrap_adds_only_the_error_in_the_terms():
+    deaths = np.random.default_rng(1).binomial(OLD["deaths"], 0.02)
+    fit = mk.lee_carter(OLD.assign(deaths=deaths, exposure=OLD["exposure"] / 50))
+    with pytest.warns(mk.DataWarning, match="luck of too few deaths"):
+        plain, boot = (
+            fit.simulate(2, 4000, uncertainty=u, refits=80, seed=1) for u in ("drift", "bootstrap")
+        )
+    steps = [each.table["k"].groupby("path").diff().std() for each in (plain, boot)]
+    assert steps[1] == pytest.approx(steps[0], rel=0.05) and "too few deaths" in boot.notes[-1]
+    gradient = pd.Series(
+        {("a", 75): 1, ("b", 75): fit.period["k"][2012], ("k", 2012): fit.age["b"][75]}
     )
-    fit = mk.lee_carter(small)
-    spread = [
-        fit.simulate(1, 2000, uncertainty=u, refits=40, seed=1).rates(75)[2013].std()
-        for u in ("drift", "bootstrap")
-    ]
-    assert spread[1] > 1.3 * spread[0]
+    by_delta = gradient @ fit.cov.loc[gradient.index, gradient.index] @ gradient
+    added = np.diff([np.log(each.rates(75)[2013]).var() for each in (plain, boot)]).item()
+    assert added == pytest.approx(by_delta, rel=0.5)
+
+
+def test_a_cohort_effect_that_holds_misfit_by_age_is_flagged():
+    bent = OLD.eval("deaths = deaths * exp(0.003 * (age - 75)**2)")
+    with pytest.warns(mk.DataWarning, match="against the past trend"):
+        mk.cbd(bent, "M6").forecast(20)
+
+
+def test_a_fit_that_stops_young_does_not_value_a_life_in_silence():
+    with pytest.warns(mk.DataWarning, match="stops at age 72"):
+        mk.lee_carter(OLD.query("age <= 72")).forecast(60).life_table(born=1948)
 
 
 def test_a_back_test_covers_when_the_model_is_true_and_scores_as_stated():
@@ -152,6 +168,7 @@ def test_a_back_test_covers_when_the_model_is_true_and_scores_as_stated():
         (lambda: LC.forecast(5, cohort=(1, 0, 0)), "no cohort effect"),
         (lambda: LC.forecast(5, period="arima"), "not an ARIMA order"),
         (lambda: mk.backtest(OLD, ["CBD"], 2012), "one to test"),
+        (lambda: mk.cbd(OLD, deaths="exposure", exposure="deaths"), "changed places"),
     ],
 )
 def test_a_fault_is_named(call, message):

@@ -60,7 +60,10 @@ def test_the_stated_constraints_hold_and_the_terms_give_the_rates(model):
     eta += fit.age.loc[70].get("a", 0) + fit.cohort.get(1930, 0)
     m, q = fit.table.loc[(70, 2000), ["m", "q"]]
     assert eta == pytest.approx(np.log(m if MODELS[model].link == "log" else q / (1 - q)))
-    for ax in (fit.plot(), fit.plot_residuals(), fit.plot_terms()[0], fit.forecast(5).plot()):
+    with mk.collect_warnings() as warnings:
+        forecast = fit.forecast(5)
+    assert bool(warnings) == (model == "Renshaw-Haberman")
+    for ax in (fit.plot(), fit.plot_residuals(), fit.plot_terms()[0], forecast.plot()):
         ax.figure.canvas.draw()
 
 

@@ -81,6 +81,7 @@ def test_every_layout_of_a_frame_gives_the_same_scale():
     ("source", "message"),
     [
         (100 * SMALL, "percentage"),
+        (SMALL.T, "try .T"),
         (1.5, "pass 0.015"),
         (1, "not a single improvement scale"),
         (SMALL.set_axis([60, 62]), "'age 61 in 2020'"),

@@ -100,3 +100,9 @@ def test_faults_are_named():
         mk.annuity_book({65.5: 9}, SCENARIOS, 0.03)
     with pytest.warns(mk.DataWarning, match="Use more paths"):
         mk.annuity_book({65: 9}, FIT.simulate(55, 200), 0.03)
+    with pytest.warns(mk.DataWarning, match="'pension' is not used"):
+        mk.annuity_book(pd.DataFrame({"age": [65], "pension": [1e4]}), SCENARIOS, 0.03)
+    with pytest.raises(TypeError, match="simulate"):
+        mk.survivor_swap(FIT.forecast(30), 65, 25, 0.03)
+    with pytest.raises(ValueError, match="rising multiples"):
+        mk.stop_loss(SCENARIOS, 65, 25, 0.03, 102, 106)
