@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import kl_div
 
 import mortkit as mk
 from benchmarks.timing import r_has, r_numbers, seconds
@@ -33,11 +34,11 @@ def compare_fits() -> None:
             MEN.pivot(index="age", columns="year", values=v) for v in ("deaths", "exposure")
         )
         data = deaths.to_numpy(float), exposure.to_numpy(), *map(np.array, deaths.axes)
-        show(
-            "pyStMoMo",
-            seconds(lambda: pystmomo.lc().fit(*data), 21),
-            pystmomo.lc().fit(*data).deviance,
-        )
+        fit = pystmomo.lc().fit(*data)
+        # Its own .deviance is defined otherwise, so its fitted deaths are scored here.
+        expected = data[1] * np.exp(fit.ax[:, None] + fit.bx @ fit.kt)
+        its_deviance = 2 * kl_div(data[0], expected).sum()
+        show("pyStMoMo", seconds(lambda: pystmomo.lc().fit(*data), 21), its_deviance)
     if r_has("gnm"):
         with tempfile.TemporaryDirectory() as scratch:
             MEN.to_csv(path := Path(scratch, "men.csv"))
