@@ -47,7 +47,10 @@ class Grid:
         noise: Floats | None = None,
         begin: int = 0,
     ) -> Floats:
-        """Healthy, in care and ever in care, with b multiplied by `scale` in each year of age."""
+        """Healthy, in care and ever in care, with b multiplied by `scale` in each year of age.
+
+        With no `noise`, a fourth value weighs those in care by their time there so far.
+        """
         from mortkit.ltc._kernels import along_path, under_factor
 
         parts = np.array(self.layout.split(point)[:2])
@@ -62,19 +65,20 @@ class Grid:
         return out
 
     def averaged(self, point: Floats, cohorts: Integers, steps: Integers) -> Floats:
-        """The same, with the random factor integrated out. The last of `point` is σ²."""
+        """The three chances, with the random factor integrated out. The last of `point` is σ²."""
         m, born = self.layout.split(point)[2], cohorts - self.layout.first_cohort
         # F over its mean is a martingale, whose gamma scale in year k is c over that mean.
         year = np.arange(born.max() + YEARS)
         added = gamma_scale(float(m), point[-1]) * np.exp(m * year) * (year > 0)
         noise = added[born[:, None] + np.arange(YEARS)]
         noise[:, 0] = np.cumsum(added)[born]
-        return self.varying(point, np.exp(-m * born)[:, None].repeat(YEARS, axis=1), steps, noise)
+        scale = np.exp(-m * born)[:, None].repeat(YEARS, axis=1)
+        return self.varying(point, scale, steps, noise)[..., :3]
 
     def along(
         self, point: Floats, paths: Floats, born: Integers, steps: Integers, begin: int = 0
     ) -> Floats:
-        """The same, given the factor by year. Either one path or one cohort serves every row."""
+        """All four values, given the factor by year. One path or one cohort serves every row."""
         m = self.layout.split(point)[2]
         year = (born - self.layout.first_cohort)[:, None] + np.arange(YEARS)
         scale = paths[:, np.minimum(year, paths.shape[1] - 1)].reshape(-1, YEARS)

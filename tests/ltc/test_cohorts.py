@@ -168,7 +168,8 @@ def test_the_laplace_recursion_agrees_with_simulation():
     )
     paths = model.factor.simulate(60, 4000, seed=1)
     point = np.append(model.params[:-1], 0.08**2)
-    given, closed = grid.along(point, paths, born, steps), grid.averaged(point, born, steps)[0]
+    given = grid.along(point, paths, born, steps)[..., :3]
+    closed = grid.averaged(point, born, steps)[0]
     assert (np.abs(given.mean(axis=0) - closed) <= 4 * stats.sem(given) + 1e-12).all()
     assert np.abs(grid.averaged(np.append(point[:-1], 0), born, steps)[0] - closed).max() > 0.01
     weights = np.linspace(0.01, 0.1, 61)
