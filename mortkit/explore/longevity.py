@@ -38,11 +38,16 @@ def _outline(ax: Axes, shares: Floats, reach: float, look: dict[str, Any]) -> No
     ax.plot([100 * np.quantile(shares, LEVEL)] * 2, [0, 1.05], ":", **look)
 
 
-def _cost_axes(ax: Axes, reach: float) -> None:
+def _cost_panels(figure: Figure, reach: float, blue: str, red: str) -> Panels:
+    """Axes for two outlines of the cost, empty ones beside them, and the key to both."""
+    ax, other = figure.subplots(1, 2)
     ax.set(
         xlim=(-reach, reach), ylim=(0, 1.05), yticks=[], xlabel="Cost, % above the best estimate"
     )
     ax.set_ylabel("Simulated scenarios")
+    dotted = {"color": style.BLACK, "linestyle": ":"}
+    style.add_key(figure, {blue: BLUE, red: RED, "99.5% value at risk": dotted})
+    return ax, other
 
 
 def book_size(data: pd.DataFrame | None = None) -> Explorer:
@@ -54,18 +59,9 @@ def book_size(data: pd.DataFrame | None = None) -> Explorer:
     start, end, sizes = int(surface.years[0]), int(surface.years[-1]), np.logspace(1, 6, 50)
 
     def backdrop(figure: Figure) -> Panels:
-        costs, spread = figure.subplots(1, 2)
-        _cost_axes(costs, 25)
+        costs, spread = _cost_panels(figure, 25, "systematic", "total")
         spread.set_xticks(range(1, 7), ["10", "100", "1,000", "10,000", "", "1,000,000"])
         spread.set(xlim=(0.9, 6.1), ylim=(0, 14), xlabel="Pensioners", ylabel="sd of the cost, %")
-        style.add_key(
-            figure,
-            {
-                "systematic": BLUE,
-                "total": RED,
-                "99.5% value at risk": {"color": style.BLACK, "linestyle": ":"},
-            },
-        )
         return costs, spread
 
     def draw(axes: Panels, lives: str, first: int, seed: int) -> str:
@@ -104,21 +100,12 @@ def hedging(data: pd.DataFrame | None = None) -> Explorer:
     swap = survivor_swap(index, AGE, YEARS, INTEREST)
 
     def backdrop(figure: Figure) -> Panels:
-        costs, needed = figure.subplots(1, 2)
-        _cost_axes(costs, 12)
+        costs, needed = _cost_panels(figure, 12, "unhedged", "hedged")
         needed.set(
             xlim=(0, 2),
             ylim=(0, 14),
             xlabel="Swaps for each pensioner",
             ylabel="Value at risk, % above",
-        )
-        style.add_key(
-            figure,
-            {
-                "unhedged": BLUE,
-                "hedged": RED,
-                "99.5% value at risk": {"color": style.BLACK, "linestyle": ":"},
-            },
         )
         return costs, needed
 

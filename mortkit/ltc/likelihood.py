@@ -89,7 +89,7 @@ class Likelihood:
             )
             information = information + (slopes.T * weight) @ slopes
         for pull in self.pulls:
-            steps = _steps(point)
+            steps = forward_steps(point)
             values = pull.quantity(np.vstack([point, point + np.diag(steps)]))
             if (gap := pull.gap(values[:1])[0]) or not pull.one_sided:
                 slopes = (values[1:] - values[0]) / steps / pull.slack
@@ -146,11 +146,11 @@ class Likelihood:
         return healthy, care[..., 0]
 
 
-def _steps(point: Floats) -> Floats:
+def forward_steps(point: Floats) -> Floats:
     return 1e-6 * np.maximum(point, 1e-3)
 
 
 def _differences(of: Callable[[Floats], Floats], point: Floats) -> tuple[Floats, Floats]:
     """Values and their forward differences, which never cross a bound at 0."""
-    values, steps = of(point), _steps(point)
+    values, steps = of(point), forward_steps(point)
     return values, (np.array([of(point + step) for step in np.diag(steps)]) - values).T / steps

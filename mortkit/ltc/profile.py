@@ -10,7 +10,7 @@ import pandas as pd
 from mortkit.core.arrays import Floats
 from mortkit.core.confidence import normal_quantile
 from mortkit.core.result import Result
-from mortkit.ltc.likelihood import Likelihood, Pull
+from mortkit.ltc.likelihood import Likelihood, Pull, forward_steps
 from mortkit.ltc.search import Peak, Search
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def profile(
     if values is None:
         # Even steps out to four standard errors, by the delta method.
         free = (search.low < top.point) & (top.point < search.high)
-        steps = 1e-6 * np.maximum(top.point, 1e-3)
+        steps = forward_steps(top.point)
         slopes = ((quantity(top.point + np.diag(steps)) - estimate) / steps)[free]
         information = inner.slope(top.point).spread[free][:, free]
         unit = np.sqrt(np.diag(information))

@@ -5,7 +5,6 @@ Each is seen from the side of a pension fund, which is paid more when lives are 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,6 +52,7 @@ class Contract(Result):
     name: str
     _scenarios: Scenarios
     _floating: Callable[[Scenarios], Floats]  # by path and time
+    _payments: Floats  # the floating leg on these scenarios
     _fixed: Floats
     _times: Floats
     _discount: Floats
@@ -132,10 +132,6 @@ class Contract(Result):
 
         return plot_payments(self.table, ax)
 
-    @cached_property
-    def _payments(self) -> Floats:
-        return self._floating(self._scenarios)
-
 
 def longevity_bond(
     scenarios: Scenarios, age: int, term: int, interest: Interest, *, premium: float = 0
@@ -157,9 +153,8 @@ def longevity_bond(
     def coupons(each: Scenarios) -> Floats:
         return each._survival(age, term) * (times > 0)
 
-    return _built(
-        Contract("longevity bond", scenarios, coupons, 1.0 * (times == 0), times, discount, premium)
-    )
+    paid, at_once = coupons(scenarios), 1.0 * (times == 0)
+    return Contract("longevity bond", scenarios, coupons, paid, at_once, times, discount, premium)
 
 
 def survivor_swap(
@@ -203,8 +198,8 @@ def q_forward(
         return -each._q(np.array([int(age)]), each.years[:1] + int(term) - 1)
 
     discount = discount_factors(interest, times)
-    forward = _built(
-        Contract("q-forward", scenarios, less_q, -np.ones(1), times, discount, strike or 0)
+    forward = Contract(
+        "q-forward", scenarios, less_q, less_q(scenarios), -np.ones(1), times, discount, strike or 0
     )
     return forward.fair() if strike is None else forward
 
@@ -245,6 +240,7 @@ def stop_loss(
         "stop-loss cover",
         scenarios,
         excess,
+        excess(scenarios),
         np.array([1.0, 0]),
         bond._times[[0, -1]],
         discount,
@@ -256,9 +252,3 @@ def _checked(term: int) -> int:
     if term not in range(1, LIMITING_AGE + 1):
         raise ValueError(f"term={term!r} must be a whole number of years, 1 or more.")
     return int(term)
-
-
-def _built(contract: Contract) -> Contract:
-    """The contract, once it is known that the scenarios cover its ages and years."""
-    _ = contract._payments
-    return contract

@@ -21,14 +21,14 @@ def usable(surface: Surface, model: Specification, thin: int) -> Surface:
     )
     few = (cells > 0) & (cells <= thin)
     barren = (cells > thin) & (deaths == 0) & model.cohort
-    years = surface.years[0] - surface.ages[-1] + np.arange(len(cells))
     if few.any():
         notes.append(
             f"No weight goes to {counted(int(few.sum()), 'cohort')} seen in {thin} cells or fewer. "
             f"To compare another model with this one, fit it with thin={thin}."
         )
     if barren.any():
-        notes.append(warn(f"No weight goes to cohorts with no deaths: {listing(years[barren])}."))
+        years = listing(surface.born[barren])
+        notes.append(warn(f"No weight goes to cohorts with no deaths: {years}."))
     surface = replace(surface, weights=surface.weights * ~(few | barren)[born], notes=tuple(notes))
     if model.link == "logit":
         surface.refuse(
@@ -59,8 +59,7 @@ def problem_of(surface: Surface, model: Specification) -> Problem:
     terms += [Term(surface.ages, age)] * model.static
     if model.cohort:
         seen, index = np.unique(surface.cohort_of[age, year], return_inverse=True)
-        born = seen + surface.years[0] - surface.ages[-1]
-        terms.append(Term(born, index, powers=model.hidden_powers(surface.ages)))
+        terms.append(Term(surface.born[seen], index, powers=model.hidden_powers(surface.ages)))
     deaths, binomial = surface.deaths[age, year], model.link == "logit"
     exposure = surface.exposure[age, year] + binomial * deaths / 2
     return Problem(deaths, exposure, surface.weights[age, year], binomial, terms, model.free)
@@ -76,7 +75,7 @@ def by_likelihood(surface: Surface, model: Specification, start: Terms | None = 
         first = _first_factor(surface, problem) if model.free else problem.least_squares()
         point, _, converged = problem.maximise(first)
     values = [point[part] for part in problem.parts]
-    gamma = np.zeros(len(surface.ages) + len(surface.years) - 1)
+    gamma = np.zeros(len(surface.born))
     if model.cohort:
         gamma[:] = np.nan
         gamma[np.unique(surface.cohort_of[surface.used])] = values.pop()
@@ -169,5 +168,5 @@ def by_svd(surface: Surface, match_deaths: bool) -> Terms:
                 break
             k = k + gap * expected.sum(axis=0) / (b @ expected)
         a, k = a + b * k.mean(), k - k.mean()
-    gamma = np.zeros(len(a) + len(k) - 1)
+    gamma = np.zeros(len(surface.born))
     return Terms(MODELS["Lee-Carter"], surface, a, b[:, None], k[None], gamma, converged)

@@ -123,7 +123,7 @@ def scale_of_surface(surface: Surface, smoothing: float) -> "FittedScale":
     def rough(size: int, order: int, power: float) -> Floats:
         return 10 ** (power / 2) * np.diff(np.eye(size), order, axis=0)
 
-    born = np.arange(len(ages) + len(years) - 1)
+    born = surface.born
     terms = [
         Term(ages, age, penalty=rough(len(ages), 3, 4)),
         Term(ages, age, years[year] - years.mean(), penalty=rough(len(ages), 3, 9)),

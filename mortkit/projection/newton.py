@@ -82,9 +82,11 @@ class Problem:
                     trial, promise = point + step / unit, step @ pull
                     if not damping and promise < 1e-7:
                         return trial, height, True
-                    if self.product and not self._height(trial) > height + promise / 4:
+                    reached = self._height(trial)
+                    if self.product and not reached > height + promise / 4:
                         trial = self._settled(trial)
-                    if (reached := self._height(trial)) >= height:
+                        reached = self._height(trial)
+                    if reached >= height:
                         break
                 damping = max(5 * damping, 1e-10)
             else:

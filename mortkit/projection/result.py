@@ -77,8 +77,7 @@ class MortalityFit(Comparable):
     @property
     def cohort(self) -> pd.Series:
         """γ by year of birth; empty if the model has none."""
-        terms, surface = self._terms, self._terms.surface
-        born = surface.years[0] - surface.ages[-1] + np.arange(len(terms.gamma))
+        terms, born = self._terms, self._terms.surface.born
         effects = pd.Series(terms.gamma.copy(), pd.Index(born, name="born"), name="gamma")
         return effects.dropna() if terms.model.cohort else effects[:0]
 

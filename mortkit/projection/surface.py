@@ -36,8 +36,13 @@ class Surface:
         return self.weights > 0
 
     @property
+    def born(self) -> Integers:
+        """Every year of birth on the surface, from the earliest."""
+        return np.arange(self.years[0] - self.ages[-1], self.years[-1] - self.ages[0] + 1)
+
+    @property
     def cohort_of(self) -> Integers:
-        """Each cell's place among the years of birth, from the earliest."""
+        """Each cell's place in `born`."""
         return np.arange(len(self.years)) + np.arange(len(self.ages))[::-1, None]
 
     def within(self, first: int, last: int, youngest: int = 0, oldest: int = 999) -> "Surface":

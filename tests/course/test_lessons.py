@@ -82,8 +82,8 @@ def test_a_solution_runs_cleanly_and_declares_the_stored_keys(path):
     executed = notebooks.run(notebooks.read(path), path)
     # A search ends a few digits apart on different processors. Marking needs only four.
     stored = leaves(stored_keys(path))
-    near = {at: pytest.approx(v, rel=1e-7) for at, v in stored.items() if isinstance(v, float)}
-    assert leaves(exercises.key_set(executed)) == stored | near
+    numbers = {at: pytest.approx(v, rel=1e-7) for at, v in stored.items() if isinstance(v, float)}
+    assert leaves(exercises.key_set(executed)) == stored | numbers
 
 
 @each(SOLUTIONS)
