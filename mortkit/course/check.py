@@ -58,9 +58,25 @@ def check(exercise: str, answer: Any = ...) -> Feedback:
     return Feedback(exercise, status, hint)
 
 
-def _is_blank(answer: Any) -> bool:
+def parts_right(key: Key, answer: Any) -> list[bool]:
+    """Whether each part of an answer is right. A function has one part."""
+    if key.cases is not None:
+        return [_judge_function(key, answer)[0] == "right"]
+    size, words = np.size(key.answer), is_text(key.answer)
+    if isinstance(answer, list | tuple) and len(answer) == size:
+        # A part of the wrong kind costs only its own marks.
+        arrays = (_as_array(part, words) for part in answer)
+        answer = [None if part is None or part.size != 1 else part for part in arrays]
+    given = None if is_blank(answer) else _as_array(answer, words)
+    if given is None or given.size != size:
+        return [False] * size
+    return key.agrees(given, key.answer).tolist()
+
+
+def is_blank(answer: Any) -> bool:
+    """Whether an answer is still the `...` that it began as, or as good as."""
     if isinstance(answer, list | tuple):
-        return all(_is_blank(part) for part in answer)
+        return all(is_blank(part) for part in answer)
     return answer is ... or answer is None or (isinstance(answer, str) and not answer.strip(". "))
 
 
@@ -69,7 +85,7 @@ def _as_array(answer: Any, words: bool) -> np.ndarray | None:
     if isinstance(answer, list | tuple):
         # A one-row result is as good as the number in it, and a blank part is just not right.
         blank = "" if words else np.nan
-        parts = [_as_array(blank if _is_blank(part) else part, words) for part in answer]
+        parts = [_as_array(blank if is_blank(part) else part, words) for part in answer]
         found = [part.ravel() for part in parts if part is not None]
         return np.concatenate(found) if found and len(found) == len(parts) else None
     try:
@@ -82,13 +98,13 @@ def _as_array(answer: Any, words: bool) -> np.ndarray | None:
 
 
 def _judge_value(key: Key, answer: Any) -> tuple[Status, str]:
-    if _is_blank(answer):
+    if is_blank(answer):
         return "unattempted", "Replace each ... with your answer, and run the cell again."
     words, size = is_text(key.answer), np.size(key.answer)
     given = _as_array(answer, words)
     if given is None and isinstance(answer, list | tuple):
         for place, part in enumerate(answer, 1):
-            if not _is_blank(part) and _as_array(part, words) is None:
+            if not is_blank(part) and _as_array(part, words) is None:
                 kind = "a word in quotes" if words else "a number"
                 return "wrong", f"Part {place} should be {kind}, not a {type(part).__name__}."
     if given is None or given.size != size:
@@ -101,7 +117,7 @@ def _judge_value(key: Key, answer: Any) -> tuple[Status, str]:
 
     blank = np.zeros(size, dtype=bool)
     if isinstance(answer, list | tuple) and len(answer) == size:
-        blank = np.array([_is_blank(part) for part in answer])
+        blank = np.array([is_blank(part) for part in answer])
     progress = _progress(right, blank) if size > 1 else ""
     if (right | blank).all():
         return "unattempted", progress.strip()
@@ -149,7 +165,7 @@ def _near_miss(key: Key, given: np.ndarray, wrong: np.ndarray, hint: str) -> str
 
 def _judge_function(key: Key, function: Any) -> tuple[Status, str]:
     unwritten: tuple[Status, str] = ("unattempted", "Write the function, and return its result.")
-    if _is_blank(function):
+    if is_blank(function):
         return unwritten
     if not callable(function):
         return "wrong", "Pass the function itself, with no brackets after its name."
@@ -164,9 +180,9 @@ def _judge_function(key: Key, function: Any) -> tuple[Status, str]:
             line = traceback.extract_tb(error.__traceback__)[2:3]
             where = f" at `{line[0].line}`" if line and line[0].line else ""
             return "wrong", f"It raised {type(error).__name__}{where}: {error}. {_tried(case)}"
-        if _is_blank(returned) and not results:
+        if is_blank(returned) and not results:
             return unwritten
-        result = None if _is_blank(returned) else _as_array(returned, is_text(expected))
+        result = None if is_blank(returned) else _as_array(returned, is_text(expected))
         if result is None or result.size != np.size(expected):
             wanted = counted(np.size(expected), "value")
             return "wrong", f"It should return {wanted}. {_tried(case)}"

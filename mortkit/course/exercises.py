@@ -15,14 +15,19 @@ from mortkit.course.notebooks import CourseError
 
 KEY_TAG = "answer-key"
 _MARKER = re.compile(r"(\s*)(?:###|<!--) (BEGIN|END) (SOLUTION|HIDDEN TESTS)(?: -->)?\s*")
-_HEADING = re.compile(r"^#+ (?:Exercise )?(\d\d\.\d+)\b", re.MULTILINE)
+HEADING = re.compile(r"^#+ (?:Exercise )?(\d\d\.\d+)\b", re.MULTILINE)
 _CHECK = re.compile(r"""\bcheck\(\s*["'](\d\d\.\d+)["']""")
+
+
+def is_key(cell: NotebookNode) -> bool:
+    """Whether a cell is kept from students altogether."""
+    return KEY_TAG in cell.metadata.get("tags", [])
 
 
 def student_copy(solution: NotebookNode) -> NotebookNode:
     """A solution notebook without its solutions, hidden tests, keys or outputs."""
-    notebook = notebooks.tidy(solution)
-    notebook.cells = [c for c in notebook.cells if KEY_TAG not in c.metadata.get("tags", [])]
+    notebook = notebooks.unrun(solution)
+    notebook.cells = [cell for cell in notebook.cells if not is_key(cell)]
     for cell in notebook.cells:
         is_answer = cell.metadata.get("nbgrader", {}).get("solution", False)
         if "answer_key(" in cell.source and cell.cell_type == "code":
@@ -32,8 +37,6 @@ def student_copy(solution: NotebookNode) -> NotebookNode:
                 f"Mark the solution in this cell with ### BEGIN SOLUTION:\n{cell.source}"
             )
         cell.source = _without_marked_regions(cell.source, cell.cell_type)
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
     notebook.cells[0].source = notebook.cells[0].source.replace("# Solutions", "# Exercises", 1)
     notebook.metadata["mortkit"] = {"generated": _fingerprint(notebook)}
     return nbformat.from_dict(notebook)
@@ -82,7 +85,7 @@ def key_set(executed: NotebookNode) -> dict[str, Any]:
             f"Exercise {min(missing)} is checked but has no key. End a cell tagged {KEY_TAG!r} "
             "with answer_key(...)."
         )
-    in_words = dict.fromkeys(_HEADING.findall(text["markdown"]))
+    in_words = dict.fromkeys(HEADING.findall(text["markdown"]))
     return {"format": keys.FORMAT, "keys": in_words | declared}
 
 

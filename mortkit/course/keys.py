@@ -3,7 +3,9 @@
 import copy
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -70,6 +72,17 @@ def call(function: Any, case: Sequence[Any]) -> Any:
 
 # A solution notebook checks itself against the keys that it has just declared.
 _declared: dict[str, Key] = {}
+_marking: ContextVar[dict[str, Key] | None] = ContextVar("marking", default=None)
+
+
+@contextmanager
+def for_marking(found: dict[str, Key]) -> Iterator[None]:
+    """Put keys in `found`, out of sight of `check`, and without slips made for other figures."""
+    token = _marking.set(found)
+    try:
+        yield
+    finally:
+        _marking.reset(token)
 
 
 def answer_key(
@@ -119,6 +132,9 @@ def answer_key(
             return _stored(value)
         return [_stored(call(value, case)) for case in stored_cases]
 
+    if (found := _marking.get()) is not None:
+        found[exercise] = Key(exercise, record(answer), "", {}, rtol, atol, stored_cases)
+        return found[exercise]
     wrong = {text: record(value) for text, value in (slips or {}).items()}
     key = Key(exercise, record(answer), hint, wrong, rtol, atol, stored_cases)
     if not isinstance(hint, str) and (cases or len(hint) != np.size(key.answer)):

@@ -30,10 +30,31 @@ def find(folder: Path, lessons: Sequence[str] = ()) -> list[Path]:
 
 def read(path: Path) -> NotebookNode:
     """A notebook from disk."""
+    return parse(path.read_bytes(), path)
+
+
+def parse(content: str | bytes, name: object) -> NotebookNode:
+    """A notebook from its text; `name` is for the message if it is not one."""
     try:
-        return nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
+        text = content if isinstance(content, str) else content.decode("utf-8-sig")
+        return nbformat.reads(text, as_version=4)
     except (ValueError, AttributeError, nbformat.ValidationError) as error:
-        raise CourseError(f"{path} is not a notebook that Jupyter can open: {error}") from error
+        raise CourseError(f"{name} is not a notebook that Jupyter can open: {error}") from error
+
+
+def is_test(cell: NotebookNode) -> bool:
+    """Whether nbgrader gives points by running this cell."""
+    about = cell.metadata.get("nbgrader", {})
+    return cell.cell_type == "code" and bool(about.get("grade")) and not about.get("solution")
+
+
+def unrun(notebook: NotebookNode) -> NotebookNode:
+    """A tidy copy with no outputs."""
+    copy = tidy(notebook)
+    for cell in copy.cells:
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    return copy
 
 
 def as_text(notebook: NotebookNode) -> str:
