@@ -5,6 +5,8 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.3
+  - defusedxml>=0.7
   - formulaic>=1.1,<2
   - ipykernel>=6.29
   - ipywidgets>=7.7,<9
@@ -15,11 +17,13 @@ dependencies:
   - nbformat>=5.9
   - numba>=0.60
   - numpy>=1.26
+  - openpyxl>=3.1
   - pandas>=2.2
   - pillow>=10
   - scipy>=1.12
   - statsmodels>=0.14.2
   - tqdm>=4.66
+  - xlrd>=2.0.1
   - pip
   - pip:
       - pymort>=2.0.1,<3

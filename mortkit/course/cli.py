@@ -7,7 +7,8 @@ from pathlib import Path
 
 from mortkit import __version__
 from mortkit.core.errors import counted
-from mortkit.course import exercises, folder, notebooks
+from mortkit.core.files import bundled_course
+from mortkit.course import coursework, exercises, extras, folder, notebooks
 from mortkit.course.lab import open_lab
 from mortkit.course.notebooks import CourseError
 from mortkit.course.warm import warm
@@ -55,6 +56,11 @@ def _parser() -> argparse.ArgumentParser:
     }.items():
         about = "numbers such as 03; by default all"
         command(name, purpose).add_argument("lessons", nargs="*", help=about)
+    work = command("coursework", "turn exercise sets into an nbgrader course, and release them")
+    work.add_argument("folder", type=Path)
+    work.add_argument("lessons", nargs="+", help="numbers such as 03")
+    work.add_argument("--personal", action="store_true", help="give each student other figures")
+    work.add_argument("--seed", help="any word, such as the year: the same, with new figures")
     return parser
 
 
@@ -66,6 +72,8 @@ def _run(options: argparse.Namespace, for_jupyter: list[str]) -> None:
         course = options.folder or (Path() if folder.is_course(Path()) else DEFAULT_FOLDER)
         _set_up(course.expanduser())
         open_lab(course.expanduser(), for_jupyter)
+    elif options.command == "coursework":
+        _set_coursework(options)
     elif options.command == "warm":
         warm()
     elif options.command == "refresh":
@@ -75,6 +83,21 @@ def _run(options: argparse.Namespace, for_jupyter: list[str]) -> None:
     else:
         for exercise in exercises.generate(Path(), options.lessons):
             print(f"Generated {exercise}")
+
+
+def _this_course() -> Path:
+    """A lecturer's own course folder if the command is run in one, and otherwise mortkit's."""
+    return Path() if (Path() / "solutions").is_dir() else bundled_course()
+
+
+def _set_coursework(options: argparse.Namespace) -> None:
+    extras.require("coursework")
+    seed = options.seed or ("" if options.personal else None)
+    target = options.folder.expanduser()
+    for name in coursework.write_course(_this_course(), target, options.lessons, seed):
+        print(f"Hand out {target / 'release' / name / name}.ipynb")
+    print(f"Put each student's work in {target / 'submitted'}, as ID/ASSIGNMENT/ASSIGNMENT.ipynb.")
+    print("Then, in the course's folder: nbgrader autograde ASSIGNMENT, and nbgrader export.")
 
 
 def _set_up(course: Path) -> None:
