@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mortkit.core import columns
+from mortkit.core import columns, limits
 from mortkit.core.arrays import Floats
 from mortkit.core.laws import Law
 from mortkit.experience.ages import INTERVAL_START, definition_of
@@ -47,4 +47,6 @@ def poisson_deaths(expected: Floats, seed: int | np.random.Generator | None) -> 
     """Poisson counts by inversion, so that one seed gives the same luck at any expected number."""
     from scipy.stats import poisson
 
+    cause, cure = "The exposure", "Check its units, or scale it down."
+    limits.require_total(cause, expected.max(), "deaths in one cell", limits.DEATHS, cure)
     return poisson.ppf(np.random.default_rng(seed).random(len(expected)), expected)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import require_option, warn
 from mortkit.core.interest import force_of_interest
@@ -166,8 +167,7 @@ class CareModel(Result):
         `x1` and `x2` are the ages at which a life would enter care, and die healthy. `x3` is how
         long it would live in care. `care` is `x1` if that comes first, and `exit` the age at death.
         """
-        if not isinstance(n, int | np.integer) or n < 1:
-            raise ValueError(f"n={n!r} must be a whole number of lives, 1 or more.")
+        n = limits.require_count("n", n, limits.LIVES)
         rng = np.random.default_rng(seed)
         luck = rng.exponential(size=(3, n))
         frailties = [rng.gamma(1 / v, v, n) if v else np.ones(n) for v in np.ravel(self.frailty)]

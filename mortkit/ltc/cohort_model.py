@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import listing, require_option
 from mortkit.core.laws import Law
@@ -104,6 +105,7 @@ class CohortModel(Result):
         self, born: int, age: int = START, *, paths: int = 500, seed: Seed = None
     ) -> Outlook:
         """The future of a healthy life. A random factor is simulated from its first year on."""
+        paths = limits.require_count("paths", paths, limits.OUTLOOK_PATHS)
         count = paths if self.factor.sigma else 1
         values = self.factor.simulate(self._since_first(born) + YEARS, count, seed=seed)
         return self.outlook_along(values, born, age)

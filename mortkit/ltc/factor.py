@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.ltc.grid import gamma_scale
 
@@ -49,8 +50,10 @@ class SquareRootFactor:
         seed: int | np.random.Generator | None = None,
     ) -> Floats:
         """A row for each path, from `start` and then for `years` more. A path that hits 0 stays."""
-        if years < 0 or paths < 1 or not (np.asarray(start) >= 0).all():
-            raise ValueError("Give 0 or more years, 1 or more paths, and a start of 0 or more.")
+        years = limits.require_years_ahead(years, limits.FACTOR_YEARS, least=0)
+        paths = limits.require_paths(paths, years)
+        if not (np.asarray(start) >= 0).all():
+            raise ValueError("The factor cannot be negative. Give a start of 0 or more.")
         rng, values = np.random.default_rng(seed), np.empty((paths, years + 1))
         values[:, 0] = start
         for year in range(years):

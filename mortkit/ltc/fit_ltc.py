@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.confidence import tail_probability
 from mortkit.core.errors import DataError, counted, listing, warn
@@ -80,8 +81,7 @@ def fit_ltc(
     if healthy_knots is None:
         healthy_knots = NO_CARE_KNOTS if model == "no-care" else HEALTHY_KNOTS
     layout = Layout(model, tuple(onset_knots), tuple(healthy_knots), first_cohort)
-    if not isinstance(starts, int) or starts < 1:
-        raise ValueError(f"starts={starts!r} must be a whole number, 1 or more.")
+    starts = limits.require_count("starts", starts, limits.STARTS, cure="Use fewer.")
     if model == "no-care" and (prevalence is not None or CARE_MORTALITY in (caps or {})):
         raise ValueError('The "no-care" model has no care to survey or to cap.')
     cells, notes = CohortCells.read(experience, first_cohort, **names)
@@ -113,8 +113,8 @@ def search_for(
             raise ValueError(f"The cap on mortality in care must be above 0, and not {most!r}.")
         rate = quantity_of(grid, CARE_MORTALITY, layout.first_cohort)
         pulls.append(Pull(rate, most, 1e-3 * most, one_sided=True))
-    limits = box(layout, require_values(layout, fixed or {}), require_values(layout, caps))
-    return Search(Likelihood(grid, cells, surveys, pulls), *limits)
+    bounds = box(layout, require_values(layout, fixed or {}), require_values(layout, caps))
+    return Search(Likelihood(grid, cells, surveys, pulls), *bounds)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

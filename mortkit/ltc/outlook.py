@@ -120,9 +120,10 @@ def _spread(table: pd.DataFrame, level: float) -> pd.DataFrame:
 
 def by_cohort(outlook_of: Callable[[int], Outlook], cohorts: ArrayLike) -> pd.DataFrame:
     """A row for each cohort. If there are several paths, each quantity has its bounds too."""
-    outlooks = {born: outlook_of(born) for born in np.atleast_1d(cohorts).tolist()}
+    # One at a time, so that many cohorts need no more memory than one.
+    outlooks = ((born, outlook_of(born)) for born in np.atleast_1d(cohorts).tolist())
     rows = {
         born: each.summary().stack() if len(each.table) > 1 else each.table.iloc[0]
-        for born, each in outlooks.items()
+        for born, each in outlooks
     }
     return pd.DataFrame(rows).T.rename_axis("born")

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.chains import effective_size, r_hat
 from mortkit.core.errors import warn
@@ -49,8 +50,11 @@ def sample_factor(
     factor, rng = model.factor, np.random.default_rng(seed)
     if not factor.sigma > 0:
         raise ValueError("With σ = 0 the factor is not random. Pass a value, such as sigma=0.02.")
-    if chains < 2 or draws < 10 or sweeps < 1:
-        raise ValueError("Use at least 2 chains, 10 draws and 1 sweep.")
+    chains = limits.require_count("chains", chains, limits.CHAINS, least=2)
+    given = f"for {chains} chains"
+    draws = limits.require_count("draws", draws, limits.DRAWS // chains, least=10, given=given)
+    most = min(limits.SWEEPS, limits.ALL_SWEEPS // (chains * draws))
+    sweeps = limits.require_count("sweeps", sweeps, most, given=f"{given} of {draws:,} draws")
     years = int(cells.year.max()) - model.layout.first_year + 1
 
     def loglik(path: Floats) -> float:
@@ -191,9 +195,13 @@ class FactorPaths(Result):
 
     def future(self, until: int, paths: int = 500, *, seed: Seed = None) -> pd.DataFrame:
         """Whole paths to the year `until`: each a draw of the past, carried on by the process."""
-        rng, pooled = np.random.default_rng(seed), self._pooled
+        rng, pooled, first = np.random.default_rng(seed), self._pooled, self.model.layout.first_year
+        if until not in range(first, last := first + limits.FACTOR_YEARS + 1):
+            raise ValueError(f"until={until!r} must be a calendar year from {first} to {last - 1}.")
+        years = max(int(until) - first + 1, pooled.shape[1])
+        paths = limits.require_paths(paths, years)
         past = pooled[rng.integers(len(pooled), size=paths)]
-        ahead = max(until - self.model.layout.first_year + 1 - past.shape[1], 0)
+        ahead = years - past.shape[1]
         values = np.hstack(
             [past, self.model.factor.simulate(ahead, paths, past[:, -1], seed=rng)[:, 1:]]
         )
@@ -203,6 +211,8 @@ class FactorPaths(Result):
         self, born: int, age: int = START, *, paths: int = 500, seed: Seed = None
     ) -> Outlook:
         """The future of a healthy life, along such paths."""
+        paths = limits.require_count("paths", paths, limits.OUTLOOK_PATHS)
+        self.model._since_first(born)  # so that a wrong year of birth is refused by its own name
         values = self.future(int(born) + START + YEARS, paths, seed=seed)
         return self.model.outlook_along(values.to_numpy(), born, age)
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.ascent import Slope, ascend
 from mortkit.core.confidence import positive_interval, tail_probability
@@ -154,8 +155,7 @@ class MultiStateFit(Fit, Comparable):
         seed: Seed = None,
     ) -> list[MultiState]:
         """Models with parameters drawn from the normal distribution of the estimates."""
-        if not isinstance(simulations, int | np.integer) or simulations < 2:
-            raise ValueError(f"simulations={simulations!r} must be a whole number, 2 or more.")
+        simulations = limits.require_count("simulations", simulations, limits.SIMULATIONS, least=2)
         working, x = self._working, self._standardised(profile)
         if not working.converged:
             raise DataError("The fit did not converge, so it has no distribution. Simplify it.")
@@ -180,15 +180,15 @@ class MultiStateFit(Fit, Comparable):
 
         `quantity` may return a number, a Series or a frame. The result has a row for each value.
         """
+        models = self.draws(simulations, profile=profile, seed=seed)
         estimate = quantity(self.model if profile is None else self.model_for(profile))
         if isinstance(estimate, pd.DataFrame):
             index = pd.MultiIndex.from_product([estimate.index, estimate.columns])
         else:
             index = estimate.index if isinstance(estimate, pd.Series) else None
-        values = np.array(
-            [np.ravel(quantity(m)) for m in self.draws(simulations, profile=profile, seed=seed)],
-            dtype=float,
-        )
+        total, cure = len(models) * np.size(estimate), "Use fewer, or a smaller quantity."
+        limits.require_total(f"simulations={simulations}", total, "values", limits.VALUES, cure)
+        values = np.array([np.ravel(quantity(model)) for model in models], dtype=float)
         tail = tail_probability(self.level)
         lower, upper = np.quantile(values, [tail, 1 - tail], axis=0)
         spread = {"se": values.std(axis=0, ddof=1), "lower": lower, "upper": upper}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.interest import force_of_interest
 from mortkit.core.laws import Constant, Law
@@ -229,11 +230,14 @@ class MultiState(Result):
         seed: int | np.random.Generator | None = None,
     ) -> pd.DataFrame:
         """The histories of `n` simulated lives, from age `start` until death or age `end`."""
-        if not isinstance(n, int | np.integer) or n < 1:
-            raise ValueError(f"n={n!r} must be a whole number of lives, 1 or more.")
+        n = limits.require_count("n", n, limits.LIVES)
         if not 0 <= start < end < math.inf:
             raise ValueError(f"start={start!r} and end={end!r} must be rising, finite ages.")
         moves, mix = list(self._moves.values()), self._mix(initial)
+        if n * limits.MOVES > limits.ROWS:  # a few lives, on a seed of their own, show the size
+            each = len(simulate_stays(self._graph, moves, mix, 100, start, end, 0)) / 100
+            cure = "Simulate fewer lives or years, or check the rates and their units."
+            limits.require_total(f"n={n}", n * each, "stays", limits.ROWS, cure)
         return simulate_stays(self._graph, moves, mix, n, start, end, seed).frame(
             np.arange(1, n + 1)
         )

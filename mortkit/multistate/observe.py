@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import listing, warn
 from mortkit.multistate.histories import (
@@ -18,8 +19,6 @@ from mortkit.multistate.histories import (
 )
 from mortkit.multistate.moves import State
 from mortkit.multistate.panel import ALIVE, Sightings, read_sightings
-
-MOST_SIGHTINGS = 50_000_000
 
 
 def to_panel(
@@ -50,7 +49,7 @@ def to_panel(
     1   1  65.0   ill
     2   1  67.5  dead
     """
-    if (censuses is None) == (every is None) or not (every is None or every > 0):
+    if (censuses is None) == (every is None) or not (every is None or 0 < every < np.inf):
         raise ValueError("Give either the ages of the censuses=, or a positive gap as every=.")
     if not 0 <= missed <= 1:
         raise ValueError(f"missed={missed!r} must be a chance, from 0 to 1.")
@@ -63,8 +62,8 @@ def to_panel(
     else:
         first = np.diff(stays.life, prepend=-1) != 0
         offset = stays.entry[np.flatnonzero(first)[np.cumsum(first) - 1]]
-        if np.sum(stays.exit - stays.entry) / every > MOST_SIGHTINGS:
-            raise ValueError(f"every={every!r} would make too many sightings. Use a longer gap.")
+        total = float(np.sum(stays.exit - stays.entry)) / every
+        limits.require_total(f"every={every}", total, "sightings", limits.ROWS, "Use a longer gap.")
         looks = every * np.arange(np.max(stays.exit - offset) // every + 2)
     seen = observe(stays, ids, looks, offset, dated, missed, seed)
     if len(unseen := np.setdiff1d(stays.life, seen.life)):
@@ -99,6 +98,8 @@ def observe(
     high = np.searchsorted(looks, (stays.exit - offset).round(10))
     upto = np.searchsorted(looks, (stays.exit - offset).round(10), side="right")
     counts = np.where(last & (stays.to == STAYS), upto, high) - low
+    cure = "Use fewer censuses, or fewer lives."
+    limits.require_total("censuses=", counts.sum(), "sightings", limits.ROWS, cure)
     stay = np.arange(len(stays)).repeat(counts)
     age = offset[stay] + looks[np.arange(len(stay)) - (np.cumsum(counts) - counts - low)[stay]]
     state = np.where(

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.laws import Constant, Gompertz, Weibull
 from mortkit.multistate.model import MultiState
 from mortkit.multistate.moves import Key, Move
@@ -38,9 +39,8 @@ class CensusStudy:
 
     def histories(self, lives: int | None = None, *, seed: int | None = None) -> pd.DataFrame:
         """A simulated cohort, with the date of every move."""
-        return self.model.simulate(
-            self.lives if lives is None else lives, self.start, self.end, seed=seed
-        )
+        n = self.lives if lives is None else limits.require_count("lives", lives, limits.LIVES)
+        return self.model.simulate(n, self.start, self.end, seed=seed)
 
     def panel(
         self, lives: int | None = None, *, missed: float = 0.17, seed: int | None = None

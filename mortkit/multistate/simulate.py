@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.multistate.histories import Stays
 from mortkit.multistate.moves import Graph, Move
-
-MOST_MOVES = 20_000  # in one life
 
 
 def simulate_stays(
@@ -26,9 +25,9 @@ def simulate_stays(
     life, age = np.arange(n), np.full(n, float(start))
     stays: list[tuple[np.ndarray, ...]] = []
     while len(life):
-        if len(stays) > MOST_MOVES:
+        if len(stays) > limits.MOVES:
             raise ValueError(
-                f"A life has made {MOST_MOVES:,} moves. Check the rates and their units."
+                f"A life has made {limits.MOVES:,} moves. Check the rates and their units."
             )
         luck, exit, to = (
             rng.exponential(size=(len(life), len(moves))),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.confidence import normal_quantile
 from mortkit.core.errors import DataError, collect_warnings, listing, require_option, warn
 from mortkit.core.result import Result
@@ -62,6 +63,7 @@ def backtest_surface(
     level: float,
     options: dict[str, Any],
 ) -> "Backtest":
+    years = None if years is None else limits.require_years_ahead(years)
     origins, allowed = np.atleast_1d(last).tolist(), surface.years[FEWEST_YEARS - 1 : -1]
     if not origins or not np.isin(origins, allowed).all():
         raise DataError(

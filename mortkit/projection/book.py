@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mortkit.core import columns
+from mortkit.core import columns, limits
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError, counted, listing, warn
 from mortkit.core.interest import Interest
@@ -53,6 +53,12 @@ def annuity_book(
         raise ValueError(f"level={level!r} must be from 0.5 to 1. For 99.5%, pass level=0.995.")
     rows = pd.DataFrame({"age": columns.whole_numbers(book, age, "age"), "lives": 1, "amount": 1.0})
     if name := columns.optional_column(book, lives, "lives"):
+        # Before they become integers, which would overflow.
+        if (total := columns.amounts(book, name, "lives").sum()) > limits.BOOK_LIVES:
+            raise DataError(
+                f"Column {name!r} adds up to {total:,.12g} lives, and the limit is "
+                f"{limits.BOOK_LIVES:,}. For an infinite book, read the systematic risk."
+            )
         rows["lives"] = columns.whole_numbers(book, name, "lives")
     if name := columns.optional_column(book, amount, "amount"):
         rows["amount"] = columns.amounts(book, name, "amount")
@@ -66,6 +72,10 @@ def annuity_book(
         notes.append(warn(message))
     if not rows["lives"] @ rows["amount"] > 0:
         raise DataError("The book pays nothing. Check its lives and amounts.")
+    kinds = len(set(zip(rows["age"], rows["amount"], strict=True)))
+    cause = f"A book of {kinds:,} different ages and amounts, on {len(scenarios):,} paths,"
+    cure = "Round the amounts, or use fewer paths."
+    limits.require_total(cause, kinds * len(scenarios), "draws", limits.BOOK_DRAWS, cure)
 
     # A stream of its own, since the scenarios may have been drawn from the same seed.
     rng = np.random.default_rng(seed).spawn(2)[1]
@@ -81,8 +91,8 @@ def annuity_book(
     if (beyond := len(scenarios) * (1 - level)) < 9.5:
         message = f"Only about {beyond:.0f} scenarios lie beyond the value at risk. Use more paths."
         notes.append(warn(message))
-    total = int(rows["lives"].sum())
-    return Book(total, expected, variance, actual, level, scenarios._origin, tuple(notes))
+    everyone = int(rows["lives"].sum())
+    return Book(everyone, expected, variance, actual, level, scenarios._origin, tuple(notes))
 
 
 def risk_of(costs: Floats, level: float) -> dict[str, float]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import require_option
 from mortkit.core.interest import Interest, discount_factors
@@ -249,6 +250,4 @@ def stop_loss(
 
 
 def _checked(term: int) -> int:
-    if term not in range(1, LIMITING_AGE + 1):
-        raise ValueError(f"term={term!r} must be a whole number of years, 1 or more.")
-    return int(term)
+    return limits.require_count("term", term, LIMITING_AGE, cure="Give it in years.")

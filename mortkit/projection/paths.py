@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats, Integers
 from mortkit.core.errors import DataError, require_option, warn
 from mortkit.core.tabulate import LIMITING_AGE, kannisto_tail
@@ -12,7 +13,6 @@ from mortkit.projection.family import from_m, from_q, to_q
 from mortkit.projection.processes import Order, Process, arima, autoregression, random_walk
 from mortkit.projection.terms import Terms
 
-LONGEST = 200
 TOP_AGES = 5  # ages beyond the fit improve as these last ones do, on average
 
 
@@ -34,8 +34,7 @@ class Future:
         period: Order | None = None,
         cohort: Order | None = None,
     ) -> "Future":
-        if not isinstance(years, int | np.integer) or not 1 <= years <= LONGEST:
-            raise ValueError(f"years={years!r} must be how many years ahead, from 1 to {LONGEST}.")
+        years = limits.require_years_ahead(years)
         require_option("jump_off", jump_off, ("fitted", "observed"))
         surface, model, effects = terms.surface, terms.model, None
         if jump_off == "observed":

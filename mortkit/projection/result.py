@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import require_option, warn
 from mortkit.core.fit import Comparable
@@ -16,7 +17,7 @@ from mortkit.projection.estimate import by_likelihood, by_svd, point_of, problem
 from mortkit.projection.family import to_m, to_q
 from mortkit.projection.forecast import Forecast
 from mortkit.projection.paths import Future
-from mortkit.projection.scenarios import Scenarios, require_size
+from mortkit.projection.scenarios import Scenarios
 from mortkit.projection.terms import Terms
 
 if TYPE_CHECKING:
@@ -190,11 +191,11 @@ class MortalityFit(Comparable):
         the terms: the paths are shared among `refits` fits, each to deaths drawn from this one.
         """
         require_option("uncertainty", uncertainty or "none", ("none", "drift", "bootstrap"))
+        years = limits.require_years_ahead(years)
+        paths = limits.require_paths(paths, years, least=2)
+        refits = limits.require_count("refits", refits, limits.REFITS, least=2)
         futures, rng = [self._future(years, options)], np.random.default_rng(seed)
-        require_size(years, paths)
         if uncertainty == "bootstrap":
-            if refits not in range(2, 100_001):
-                raise ValueError(f"refits={refits!r} must be a whole number, 2 or more.")
             refitted = (self._resampled(rng) for _ in range(min(refits, paths)))
             futures = [
                 Future.of(terms, years, **options).with_shocks_of(futures[0]) for terms in refitted

@@ -21,15 +21,6 @@ from mortkit.projection.paths import Future, Paths
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_VALUES = 100_000_000  # paths times years, which is 800 MB for each index
-
-
-def require_size(years: int, paths: int) -> None:
-    if not isinstance(paths, int | np.integer) or not 2 <= paths <= MOST_VALUES // years:
-        raise ValueError(
-            f"paths={paths!r} must be a whole number from 2 to {MOST_VALUES // years:,}."
-        )
-
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scenarios(Result):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import counted, listing, require_option, warn
 from mortkit.core.interest import Interest, discount_factors
@@ -29,8 +30,9 @@ def simulate_fits(
 ) -> "EstimationRisk":
     """Refit to new deaths. Each is drawn by inversion, so one seed is the same luck at any size."""
     require_option("draws", draws, DRAWS)
-    if not isinstance(simulations, int | np.integer) or simulations < 2:
-        raise ValueError(f"simulations={simulations!r} must be a whole number, 2 or more.")
+    cells = portfolio.deaths.size
+    most, given = min(limits.SIMULATIONS, limits.VALUES // cells), f"for {counted(cells, 'cell')}"
+    simulations = limits.require_count("simulations", simulations, most, least=2, given=given)
     luck = np.random.default_rng(seed).random((simulations, *portfolio.deaths.shape))
     notes = []
     if draws == "binomial":
@@ -174,10 +176,9 @@ class EstimationRisk(Result):
         age: float,
         term: int,
     ) -> "Distribution":
-        if not term >= 1 or term % 1:
-            raise ValueError(f"term={term!r} must be a whole number of years, 1 or more.")
+        term = limits.require_count("term", term, limits.YEARS_AHEAD, cure="Give it in years.")
         data, place = self._portfolio, self._portfolio.place(group)
-        logits = data.standard_logits(np.linspace(age, age + term - 1, int(term)))
+        logits = data.standard_logits(np.linspace(age, age + term - 1, term))
 
         def under(coefficients: Coefficients, model: str) -> Floats:
             q = coefficients.q(model, place, logits)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mortkit.core import limits
 from mortkit.core.arrays import Floats
 from mortkit.core.laws import Law
 
@@ -58,8 +59,7 @@ def simulate_lives(
     """
     if not isinstance(law, Law):
         raise TypeError(f"law={law!r} has no values. Pass one such as mk.Gompertz(2e-5, 1.1).")
-    if not isinstance(n, int | np.integer) or n < 1:
-        raise ValueError(f"n={n!r} must be a whole number of lives, 1 or more.")
+    n = limits.require_count("n", n, limits.LIVES)
     for name, value in {"start": start, "withdrawal": withdrawal}.items():
         if not 0 <= value < np.inf:
             raise ValueError(f"{name}={value!r} must be 0 or more.")
