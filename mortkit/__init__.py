@@ -36,7 +36,11 @@ from mortkit.graduation.fit_law import fit_law
 from mortkit.graduation.smoothers import p_spline, whittaker_henderson
 from mortkit.graduation.standard import brass, multiple_of
 from mortkit.io import datasets
+from mortkit.io.experience import read_experience
+from mortkit.io.hmd import read_hmd
+from mortkit.io.readers import read_lives, read_panel, read_policies
 from mortkit.io.standard_tables import standard_table
+from mortkit.io.tables import read_table
 from mortkit.ltc.care_model import CareModel
 from mortkit.ltc.cohort_model import ltc_as_printed
 from mortkit.ltc.constant import constant_care, fit_constant_care
@@ -149,6 +153,12 @@ __all__ = [
     "plot_lexis",
     "plot_lifelines",
     "q_forward",
+    "read_experience",
+    "read_hmd",
+    "read_lives",
+    "read_panel",
+    "read_policies",
+    "read_table",
     "simulate_experience",
     "simulate_lives",
     "split_lives",

@@ -16,7 +16,7 @@ def require_frame(frame: object, shape: str) -> None:
     if not isinstance(frame, pd.DataFrame):
         raise DataError(
             f"The {shape} must be a pandas DataFrame, not {type(frame).__name__}. "
-            "Build one with pd.DataFrame, or read one with pd.read_csv."
+            "Build one with pd.DataFrame, or read a file with a reader such as mk.read_lives."
         )
     if len(frame) == 0:
         raise DataError(f"The frame of {shape} has no rows. Check any filter applied to it.")
@@ -54,6 +54,8 @@ def describe_rows(frame: pd.DataFrame, chosen: Flags) -> str:
     """'3 rows (index 4, 9, 12)', or their ids if the frame has a column of them."""
     has_ids = list(frame.columns).count("id") == 1
     kind, labels = ("id", frame["id"]) if has_ids else ("index", frame.index)
+    if frame.index.name == "line":  # a file that is being read
+        kind, labels = "line", frame.index
     return f"{counted(int(chosen.sum()), 'row')} ({kind} {listing(labels[chosen])})"
 
 

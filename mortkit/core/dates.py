@@ -29,7 +29,7 @@ def to_days(columns: Sequence[pd.Series], dayfirst: bool | None = None) -> list[
     """
     coded = {i: pd.factorize(dates) for i, dates in enumerate(columns) if dates.dtype.kind != "M"}
     if dayfirst is None:
-        dayfirst = _only_possible_order([(columns[i].name, seen) for i, (_, seen) in coded.items()])
+        dayfirst = day_order([(columns[i].name, seen) for i, (_, seen) in coded.items()]) or False
     return [
         _read_distinct(dates, coded[i][0], coded[i][1], dayfirst)
         if i in coded
@@ -40,8 +40,8 @@ def to_days(columns: Sequence[pd.Series], dayfirst: bool | None = None) -> list[
 
 def to_day(value: DateLike, argument: str, dayfirst: bool | None = None) -> np.datetime64:
     """One date, given as an argument."""
-    order = _only_possible_order([(argument, [value])]) if dayfirst is None else dayfirst
-    day = None if pd.isna(value) else _read(value, order)
+    order = day_order([(argument, [value])]) if dayfirst is None else dayfirst
+    day = None if pd.isna(value) else read_day(value, bool(order))
     if day is None or np.isnat(day):
         raise DataError(f'{argument}={value!r} is not a date. Write it like "2020-12-31".')
     return day
@@ -59,7 +59,8 @@ def _from_timestamps(dates: pd.Series) -> Days:
     return local.to_numpy().astype("datetime64[D]")
 
 
-def _only_possible_order(named: Sequence[tuple[object, Sequence[object]]]) -> bool:
+def day_order(named: Sequence[tuple[object, Sequence[object]]]) -> bool | None:
+    """Whether named columns of dates have the day first; None if that makes no difference."""
     found = [
         (name, text, int(match[1]), int(match[2]))
         for name, values in named
@@ -83,13 +84,13 @@ def _only_possible_order(named: Sequence[tuple[object, Sequence[object]]]) -> bo
             f"{text!r} in {name!r} could have the day or the month first. "
             "Say which with dayfirst=True or dayfirst=False, or write the year first."
         )
-    return bool(day_first)
+    return bool(day_first) if day_first or month_first else None
 
 
 def _read_distinct(
     dates: pd.Series, codes: NDArray[np.intp], distinct: Sequence[object], dayfirst: bool
 ) -> Days:
-    days = [_read(value, dayfirst) for value in distinct]
+    days = [read_day(value, dayfirst) for value in distinct]
     unreadable = [code for code, day in enumerate(days) if day is None]
     if unreadable:
         rows = np.isin(codes, unreadable)
@@ -101,7 +102,8 @@ def _read_distinct(
     return np.array([*days, "NaT"], dtype="datetime64[D]")[codes]  # a blank has code -1
 
 
-def _read(value: object, dayfirst: bool) -> np.datetime64 | None:
+def read_day(value: object, dayfirst: bool) -> np.datetime64 | None:
+    """One date; NaT if it is blank, and None if it is no date."""
     if isinstance(value, datetime.date):
         return np.datetime64(datetime.date(value.year, value.month, value.day))
     if isinstance(value, np.datetime64):

@@ -68,11 +68,18 @@ def life_table(
     frame = _as_frame(source, age)
     given, is_central = _rate_column(frame, q, m)
     name = source.attrs.get("name", "rates")
+    if "select_age" in frame.columns and frame["select_age"].nunique(dropna=False) > 1:
+        raise DataError('These are select rates. Read them with select_age=, or part="ultimate".')
     labels = columns.whole_numbers(frame, age, "age")
     wanted = (labels >= (start or 0)) & (labels <= (np.inf if end is None else end))
     frame = frame[wanted].iloc[np.argsort(labels[wanted])]
     ages = np.sort(labels[wanted])
     _require_every_age(ages, start, end)
+    if "age_width" in frame.columns:
+        widths = columns.amounts(frame, "age_width", "age_width", blank=np.inf)
+        closure = closure or ("open" if widths[-1] == np.inf else None)
+        grouped = (widths != 1) & np.isfinite(widths)
+        columns.refuse_rows(frame, grouped, "The ages are grouped", "Use single ages.")
 
     # A table saved by LifeTable.to_csv carries its own assumptions.
     saved = frame.iloc[0] if {"fractional", "open", "a0", "l"} <= set(frame.columns) else None

@@ -68,7 +68,7 @@ def read_rows(
     # No rate interval begins before birth: age 0 nearest birthday covers only half a year.
     shift = INTERVAL_START[definition_of(experience, age_definition, "age_definition")]
     labels = columns.whole_numbers(experience, age, "age")
-    bands, highest, notes = _bands(labels, width)
+    bands, highest, notes = _bands_given(experience, labels, width)
     rows = {"label": labels, "age": bands, "deaths": columns.amounts(experience, deaths, "deaths")}
     rows |= {"low": np.maximum(labels + shift, 0), "high": highest + shift + 1}
 
@@ -81,6 +81,38 @@ def read_rows(
         rows["initial"] = rows["central"] + rows["deaths"] / 2
         notes.append("Initial exposure is taken as central exposure plus half the deaths.")
     return pd.DataFrame(rows), notes
+
+
+def _bands_given(
+    experience: pd.DataFrame, labels: np.ndarray, width: int | None
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """As `_bands`, but by the rows' own `age_width` if they have one."""
+    if "age_width" not in experience:
+        return _bands(labels, width)
+    widths = columns.amounts(experience, "age_width", "age_width", blank=np.inf)
+    is_open, notes = np.isinf(widths), []
+    widths = np.where(is_open, 1, widths)
+    problem = "Column 'age_width' is not a whole number of years"
+    columns.refuse_rows(experience, (widths % 1 != 0) | (widths < 1), problem, "Correct it.")
+    if is_open.any():
+        first = labels[is_open].min()
+        message = (
+            f"Age {first} means {first} and over, but its rate is placed as if it were one year "
+            f'of age. To leave it out, use .query("age < {first}").'
+        )
+        notes.append(warn(message) if first < 100 else message)  # few live a year beyond 100
+    if (widths == 1).all():
+        bands, highest, more = _bands(labels, width)
+        return bands, highest, notes + more
+    highest = labels + widths.astype(np.int64) - 1
+    bands = labels if width in (None, 1) else _bands(np.append(labels, [0, 1]), width)[0][:-2]
+    ends = pd.Series(highest).groupby(bands).max()
+    overlaps = ends.index[:-1][ends.to_numpy()[:-1] >= ends.index[1:]]
+    mixed = (width in (None, 1)) & (highest != ends[bands].to_numpy()) & ~is_open
+    problem = "An age group overlaps another"
+    cure = "Remove any subtotals, and use a width= that holds whole groups."
+    columns.refuse_rows(experience, np.isin(bands, overlaps) | mixed, problem, cure)
+    return bands, highest, notes
 
 
 def _bands(labels: np.ndarray, width: int | None) -> tuple[np.ndarray, np.ndarray, list[str]]:

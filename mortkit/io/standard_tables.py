@@ -11,6 +11,7 @@ import pandas as pd
 from mortkit.core.errors import DataError, listing
 from mortkit.core.life_table import LifeTable
 from mortkit.core.tabulate import life_table
+from mortkit.io.soa import MORTALITY
 
 # Each name's id at the Society of Actuaries, and which of that file's tables it means.
 NAMES: dict[str, tuple[int, int]] = {
@@ -34,7 +35,6 @@ _SCALE_IDS = {  # male, female
     "MP-2019": (3608, 3607),
     "MP-2020": (3610, 3609),
 }
-_MORTALITY = ("Mortality", "CSO", "Life Table", "Group Life")
 
 
 @cache
@@ -53,7 +53,7 @@ def standard_table(table: str | int, part: int | None = None, **options: Any) ->
     identity, usual = _identify(table)
     published = _read(identity, NAMES)
     about = published.ContentClassification
-    if not any(kind in about.ContentType for kind in _MORTALITY):
+    if not any(kind in about.ContentType for kind in MORTALITY):
         raise DataError(
             f"Table {identity}, {about.TableName!r}, holds {about.ContentType!r} and not rates of "
             "mortality. Check the id."

@@ -1,0 +1,117 @@
+"""The rows under a header: which are data, and which are totals, footnotes or the header again."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Flags
+from mortkit.core.errors import DataError, counted, listing
+from mortkit.io.sheet import Sheet, as_text
+from mortkit.io.source import Source
+
+TOTAL = re.compile(
+    r"(?:grand |sub[- ]?)?totals?\b.{0,30}|.{0,20} total|(?:sum|summe|gesamt|all|all ages):?",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(r"[#*].*|.*[^\W\d_]{2}.*[ :].*|.*[ :].*[^\W\d_]{3}.*|notes?|end", re.I | re.S)
+
+
+def is_total(cell: Any) -> bool:
+    return isinstance(cell, str) and TOTAL.fullmatch(cell) is not None
+
+
+def rows_under(
+    sheet: Sheet, header: int, keys: Collection[int], source: Source, missing: Collection[Any] = ()
+) -> Sheet:
+    """The rows of data. The `keys` are columns in which such a row has a number or a date."""
+    if header:
+        source.note(f"The header is on line {sheet.lines[header]}. What is above it is not read.")
+    body = sheet[header + 1 :]
+    if (again := (body.cells == sheet.cells[header]).all(axis=1)).any():
+        source.note(f"The header is repeated on line {listing(body.lines[again])}.")
+        body = body[~again]
+    body = _left_out(body, _footnotes(body, keys), "as a footnote", source)
+    body = _left_out(body, _totals(body, keys), "as a total", source)
+    if not len(body):
+        raise DataError(f"There are no rows under the header on line {sheet.lines[header]}.")
+    if sheet.delimiter is not None:
+        _require_even_rows(body, sheet[header : header + 1], source)
+    for marker in [missing] if isinstance(missing, str | int | float) else missing:
+        for form in _forms(marker):
+            body.cells[body.cells == form] = ""
+    return body[:]  # a new sheet, which has not cached which cells were filled
+
+
+def _forms(marker: Any) -> set[Any]:
+    """A text file has '-99' where a workbook has the number."""
+    text = as_text(marker)
+    return {marker, text} | ({float(text)} if re.fullmatch(r"-?\d+(\.\d+)?", text) else set())
+
+
+def _left_out(body: Sheet, chosen: Flags, why: str, source: Source) -> Sheet:
+    if not chosen.any():
+        return body
+    source.warn(
+        f"Left out line {listing(body.lines[chosen])} {why}: "
+        f"{body.words(int(np.argmax(chosen)))[:60]!r}."
+    )
+    return body[~chosen]
+
+
+def _footnotes(body: Sheet, keys: Collection[int]) -> Flags:
+    """The rows of prose at the foot."""
+    found = np.zeros(len(body), dtype=bool)
+    for row in reversed(range(len(body))):
+        cells = [cell for cell in body.cells[row] if cell != ""]
+        has_data = any(re.fullmatch(r"[-+\d.,/: ]+", str(body.cells[row, key])) for key in keys)
+        first, rest = as_text(cells[0]), " ".join(map(as_text, cells[1:]))
+        if not _REMARK.fullmatch(first[:200]) or is_total(first):
+            break
+        # A comma in "Source: registers, 2020" puts a number in a key's column.
+        if (has_data and ":" not in first) or (len(cells) > 2 and re.search(r"\d", rest)):
+            break
+        found[row] = True
+    return found
+
+
+def _totals(body: Sheet, keys: Collection[int]) -> Flags:
+    """A row that says "Total" where a key should be, or has no key, or is alone at the end."""
+    says = np.zeros(body.cells.shape, dtype=bool)
+    for place in range(body.cells.shape[1]):
+        codes, cells = pd.factorize(body.cells[:, place])
+        says[:, place] = np.array([is_total(cell) for cell in cells], dtype=bool)[codes]
+    keyless = (says | ~body.filled)[:, list(keys)].any(axis=1)
+    found = says.any(axis=1) & keyless
+    if len(body) > 1:
+        first = int(np.argmax(body.filled[-1]))
+        found[-1] |= says[-1, first] and says[:, first].sum() == 1
+    return found
+
+
+def _require_even_rows(body: Sheet, header: Sheet, source: Source) -> None:
+    """In a text file, a stray delimiter shifts every later cell into the wrong column."""
+    width = int(header.widths[0])
+    if (long := body.filled[:, width:].any(axis=1)).any():
+        raise DataError(
+            f"Line {listing(body.lines[long])} has more cells than the header's {width}. Put "
+            f"quotation marks round any value with {body.delimiter!r} in it, or add a header."
+        )
+    named = int(np.flatnonzero(header.filled[0])[-1]) + 1
+    if (short := body.widths < named).any():
+        source.warn(
+            f"Line {listing(body.lines[short])} has fewer cells than the header's {named}, so its "
+            "last columns are read as empty. Check that nothing is missing in the middle."
+        )
+
+
+def warn_of_blanks(frame: pd.DataFrame, names: Mapping[str, str], source: Source) -> None:
+    """Say where a column that is needed is empty. The rows are kept, for the user to mend."""
+    for role, name in names.items():
+        if (blank := frame[role].isna()).any():
+            source.warn(
+                f"Column {name!r} is empty in {counted(int(blank.sum()), 'row')} (line "
+                f"{listing(frame.index[blank])}). Fill them in or remove them before you go on."
+            )

@@ -1,0 +1,120 @@
+"""Text files: which encoding, which delimiter, and then the cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+from mortkit.core.errors import DataError
+from mortkit.io.sheet import Sheet
+from mortkit.io.source import Source
+
+DELIMITERS = "\t;|,"
+_MARKS = {  # the longer marks first, since UTF-32's begins with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_LINES = 300
+
+
+def read_delimited(source: Source, encoding: str | None = None) -> Sheet:
+    """The cells of a text file."""
+    # Files that have been joined end to end keep their marks, and DOS ended a file with Ctrl-Z.
+    text = decode(source, encoding).replace("\ufeff", "").rstrip("\x1a")
+    if "\0" in text:
+        raise DataError("This is not a table of text. Save it as CSV, or as an Excel workbook.")
+    if declared := re.match(r'"?sep=(.)"?[ \t,;]*(?=[\r\n])', text, re.IGNORECASE):
+        delimiter, text = declared[1], text[declared.end() :]
+    else:
+        delimiter = _delimiter(list(islice(filter(str.strip, _lines(text)), _SAMPLE_LINES)))
+    return Sheet.of(source.name, _rows(_lines(text), delimiter), delimiter=delimiter)
+
+
+def decode(source: Source, encoding: str | None) -> str:
+    """By `encoding`, or else by the file's mark; or as UTF-8, UTF-16 or Windows-1252."""
+    content = source.content
+    encoding = encoding or next((e for mark, e in _MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content[:1000]:
+        encoding = _likeliest(content[:100_000], ["utf_16_le", "utf_16_be"]) or "latin-1"
+    try:
+        return content.decode(encoding or "utf-8")
+    except LookupError:
+        raise ValueError(f'encoding={encoding!r} is not known. Try "utf-8" or "cp1252".') from None
+    except UnicodeDecodeError as error:
+        if encoding is None:
+            return _as_windows_1252(source, error.start)
+        line = content.count(b"\n", 0, error.start) + 1
+        raise DataError(
+            f"Line {line} is not {encoding}. Name the right encoding with encoding=, or save the "
+            "file again as CSV UTF-8."
+        ) from None
+
+
+def _as_windows_1252(source: Source, first_odd_byte: int) -> str:
+    """Bytes cannot show which code page they are in, so the user is shown a sample."""
+    content = source.content
+    around = content[max(first_odd_byte - 12, 0) : first_odd_byte + 12].decode("cp1252", "replace")
+    sample = max(re.split(r"[,;\t\r\n]", around), key=lambda part: not part.isascii())
+    text = content.decode("cp1252", "replace")
+    # Western languages seldom put four accents in a row; other alphabets do nothing else.
+    if "\ufffd" in text or re.search(rb"[\xc0-\xff]{4}", content):
+        likeliest = _likeliest(content[max(first_odd_byte - 1000, 0) :][:100_000]) or "cp1250"
+        raise DataError(
+            f"The text is not UTF-8, and as Windows-1252 it gives {sample!r}. Name its encoding, "
+            f'which may be encoding="{likeliest}", or save it again as CSV UTF-8.'
+        )
+    if not content.startswith(b"Table Name:"):  # the Society of Actuaries' always are
+        source.warn(
+            f"The text is not UTF-8, so it is read as Windows-1252, which gives {sample!r}. "
+            'Confirm that with encoding="cp1252", or name another.'
+        )
+    return text
+
+
+def _likeliest(content: bytes, among: list[str] | None = None) -> str | None:
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(content, cp_isolation=among).best()
+    return best.encoding if best else None
+
+
+def _lines(text: str) -> Iterator[str]:
+    return io.StringIO(text, newline=None)
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The one that leaves most cells with no other delimiter inside; or else, runs of spaces."""
+
+    def clean_cells(delimiter: str) -> int:
+        try:
+            rows = [row for row in csv.reader(sample, delimiter=delimiter) if len(row) > 1]
+        except csv.Error:
+            return 0
+        clean = re.compile(r"[^\t;|,]*|[-+\d., ]*")
+        return sum(clean.fullmatch(cell) is not None for row in rows for cell in row)
+
+    best = max(DELIMITERS, key=clean_cells)
+    split = sum(best in line for line in sample)
+    spaced = sum(best not in line and len(line.split()) > 1 for line in sample)
+    return " " if spaced > 5 * split or (split < 2 <= spaced) else best
+
+
+def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for row in reader:
+            yield line, [cell.strip() for cell in row]
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise DataError(
+            f"Line {line} cannot be split into cells ({error}). Look there for a quotation mark "
+            "that is not closed, or that has text straight after it."
+        ) from None

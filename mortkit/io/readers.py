@@ -1,0 +1,213 @@
+"""Reading lives, policies and panels from the files that people keep them in."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from mortkit.core.errors import DataError
+from mortkit.io.body import warn_of_blanks
+from mortkit.io.dates import LatestYear, looks_like_date
+from mortkit.io.headers import Shape, key, unused_name
+from mortkit.io.labels import has_other_exits, read_deaths
+from mortkit.io.records import Conventions, Records, best_header, read_records
+from mortkit.io.shapes import LIVES, PANEL, POLICIES
+from mortkit.io.source import Source, open_source, with_notes
+from mortkit.io.workbooks import read_sheets
+
+Columns = Mapping[str, str | None] | None
+
+
+def read_lives(
+    file: Any,
+    *,
+    columns: Columns = None,
+    death: Any = None,
+    decimal: str | None = None,
+    missing: Collection[Any] = (),
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    **names: str | None,
+) -> pd.DataFrame:
+    """Lives from a CSV, TSV or Excel file: `entry` if it is there, `exit` and `event` (lesson 17).
+
+    A `duration` may stand for the exit, which is then the entry plus the duration. Other columns
+    are kept, with their headers in lower case. `.attrs["notes"]` says what was done.
+
+    Parameters
+    ----------
+    file
+        A path, an open file, bytes, or an ipywidgets upload button.
+    columns
+        The file's header for any column that is not recognised, as {"exit": "Age at leaving"}.
+        Each may also be a keyword: exit="Age at leaving". None does without a column.
+    death
+        The value or values that mean death, if they are not 1, yes, true, dead or the like.
+    decimal
+        "." or ",", if the numbers do not show it.
+    missing
+        Further values that mean "empty", such as ["unknown", -99].
+    sheet
+        The name of a workbook's sheet, or its place from 0, if several could be meant.
+    encoding
+        The encoding of a text file, if it is not UTF-8 or UTF-16.
+
+    Examples
+    --------
+    >>> read_lives(b"Age at entry;Age at exit;Status\\n60,5;71,25;dead\\n62;75;alive")
+       entry   exit  event
+    0   60.5  71.25      1
+    1   62.0  75.00      0
+    """
+    source, chosen = open_source(file), LIVES.chosen(columns, names)
+    with source.named_in_errors():
+        said = Conventions(decimal, missing=missing)
+        records = _records(source, LIVES, chosen, ["exit", "duration"], said, sheet, encoding)
+        end = "exit" if "exit" in records.raw else "duration"
+        times = [name for name in ("entry", end) if name in records.raw]
+        _refuse_dates(records, times, "Use mk.read_policies for a file of dates.")
+        frame = _with_deaths(records.typed(times, apart=["event"]), records, death)
+        warn_of_blanks(frame, {name: records.header(name) for name in times}, source)
+        if end == "duration":
+            frame = _exit_from_duration(frame, records, "duration" in chosen)
+    return with_notes(frame, source)
+
+
+def read_policies(
+    file: Any,
+    *,
+    columns: Columns = None,
+    death: Any = None,
+    dayfirst: bool | None = None,
+    latest_year: LatestYear = None,
+    decimal: str | None = None,
+    missing: Collection[Any] = (),
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    **names: str | None,
+) -> pd.DataFrame:
+    """Policies from a CSV, TSV or Excel file: `birth`, `entry`, `exit` and `event` (lesson 17).
+
+    A `death_date` may stand for the event. The other arguments are those of `read_lives`.
+
+    Parameters
+    ----------
+    dayfirst
+        Whether 01/02/2020 is in February, if no date in the file shows it.
+    latest_year
+        The latest year that a two-digit year can mean; or a dict of them, by column.
+
+    Examples
+    --------
+    >>> read_policies(b"DOB,Start date,End date,Died\\n31/01/1950,01/02/2015,3 Mar 2020,Yes")
+           birth      entry       exit  event
+    0 1950-01-31 2015-02-01 2020-03-03      1
+    """
+    source, chosen = open_source(file), POLICIES.chosen(columns, names)
+    with source.named_in_errors():
+        said = Conventions(decimal, dayfirst, latest_year, missing)
+        records = _records(source, POLICIES, chosen, ["birth", "entry"], said, sheet, encoding)
+        frame = records.typed(dates=["birth", "entry", "exit", "death_date"], apart=["event"])
+        if "event" in frame:
+            frame = _with_deaths(frame, records, death)
+        if "death_date" in frame:
+            frame = _with_death_dates(frame, records)
+        warn_of_blanks(frame, {name: records.header(name) for name in ("birth", "entry")}, source)
+    return with_notes(frame, source)
+
+
+def read_panel(
+    file: Any,
+    *,
+    columns: Columns = None,
+    decimal: str | None = None,
+    missing: Collection[Any] = (),
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    **names: str | None,
+) -> pd.DataFrame:
+    """A panel from a CSV, TSV or Excel file: `id`, `age` and `state`, for each sighting.
+
+    The arguments are those of `read_lives`.
+
+    Examples
+    --------
+    >>> read_panel(b"Patient\\tAge\\tStatus\\n007\\t70\\twell\\n007\\t71.5\\till")
+        id   age state
+    0  007  70.0  well
+    1  007  71.5   ill
+    """
+    source, chosen = open_source(file), PANEL.chosen(columns, names)
+    with source.named_in_errors():
+        said = Conventions(decimal, missing=missing)
+        records = _records(source, PANEL, chosen, ["age"], said, sheet, encoding)
+        _refuse_dates(records, ["age"], "Give ages or durations; mk.exact_age works out ages.")
+        frame = records.typed(["age"])
+        warn_of_blanks(frame, {name: records.header(name) for name in PANEL.synonyms}, source)
+    return with_notes(frame, source)
+
+
+def _records(
+    source: Source,
+    shape: Shape,
+    chosen: Mapping[str, str | None],
+    keys: Sequence[str],
+    conventions: Conventions,
+    sheet: str | int | None,
+    encoding: str | None,
+) -> Records:
+    header = best_header(read_sheets(source, sheet, encoding), shape, chosen)
+    return read_records(source, header, keys, conventions)
+
+
+def _refuse_dates(records: Records, names: Sequence[str], cure: str) -> None:
+    for name in names:
+        cells = [cell for cell in records.raw[name].head(20) if cell != ""]
+        if cells and all(map(looks_like_date, cells)):
+            raise DataError(f"Column {records.header(name)!r} holds dates, as {cells[0]}. {cure}")
+
+
+def _with_deaths(frame: pd.DataFrame, records: Records, death: Any) -> pd.DataFrame:
+    raw = records.raw["event"]
+    frame = frame.assign(event=read_deaths(raw, death, records.source))
+    if has_other_exits(raw):
+        name = unused_name("exit_reason", frame.columns)
+        frame[name] = raw.astype(str).where(raw != "")
+        records.source.note(f"The words of column {raw.name!r} are kept in {name!r}.")
+    return frame
+
+
+def _exit_from_duration(frame: pd.DataFrame, records: Records, was_named: bool) -> pd.DataFrame:
+    name = records.header("duration")
+    if "entry" not in frame:
+        return frame.rename(columns={"duration": "exit"})
+    # "Time" beside an entry age is as often the age at exit as the time since entry.
+    is_vague = key(name) in ("time", "lifetime") and not was_named
+    if is_vague and (frame["duration"] >= frame["entry"]).mean() > 0.9:
+        raise DataError(
+            f"{frame['duration'].iloc[0]:g} in column {name!r} could be the exit, or the time from "
+            f"entry to exit. Say which with exit={name!r} or duration={name!r}."
+        )
+    records.source.note(f"The exit is {records.header('entry')!r} plus {name!r}.")
+    return frame.assign(exit=frame["entry"] + frame["duration"])
+
+
+def _with_death_dates(frame: pd.DataFrame, records: Records) -> pd.DataFrame:
+    """A life dies under observation if it has a date of death, and had not left by then."""
+    died, name = frame["death_date"], records.header("death_date")
+    if "exit" not in frame and "exit_reason" in frame:
+        raise DataError(
+            f"Some lives left without dying, but {name!r} dates only the deaths. Name the column "
+            'that dates every exit with exit="...".'
+        )
+    left = frame.get("exit", died)
+    observed = died.notna() & ~(left < died)
+    if "event" in frame:
+        observed &= frame["event"] == 1
+    elif (late := died.notna() & ~observed).any():
+        records.source.warn(
+            f"{name!r} is after the exit in {late.sum():,} rows, from line {late.idxmax()}. They "
+            "count as alive at exit."
+        )
+    event = frame.get("event", observed.astype("int64"))
+    return frame.assign(exit=left.mask(observed, died), event=event)
