@@ -54,7 +54,7 @@ def test_one_seed_is_one_set_of_people():
 @pytest.mark.parametrize(
     ("n", "law", "options", "message"),
     [
-        (0, LAW, {}, "1 or more"),
+        (0, LAW, {}, "from 1 to"),
         (5, mk.Gompertz, {}, "has no values"),
         (5, LAW, {"start": 60, "entry": (50, 70)}, "no less than 60"),
         (5, LAW, {"visit_every": 0}, "above 0"),
