@@ -14,6 +14,7 @@ from mortkit.core.arrays import Floats
 from mortkit.core.laws import YearlyLaw
 from mortkit.core.quadrature import integral_from
 from mortkit.core.result import Result
+from mortkit.core.spreadsheet import as_csv, write_file
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -203,10 +204,9 @@ class LifeTable(Result):
         """Save the table. `mk.life_table(pd.read_csv(path))` reads back the same one."""
         is_open = (self._table.index == self.end) & bool(self.open_force)
         table = self._table.assign(fractional=self.fractional, open=is_open.astype(int), a0=self.a0)
-        content, target = table.to_csv(lineterminator="\n").encode(), Path(path).expanduser()
-        if not overwrite and target.exists() and target.read_bytes() != content:
-            raise FileExistsError(f"{path} exists. Choose another name, or pass overwrite=True.")
-        target.write_bytes(content)
+        content, target = as_csv(table, "\n").encode(), Path(path).expanduser()
+        if not (target.is_file() and target.read_bytes() == content):  # a cell may be run twice
+            write_file(path, content, overwrite)
 
     def _discounted(self, age: float, interest: float, later: ArrayLike) -> Floats:
         return (1 + interest) ** (age - np.asarray(later, dtype=float)) * self.survival(later, age)
