@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -52,9 +53,11 @@ STYLE: dict[Any, Any] = {
 def use_style() -> None:
     """Give your own matplotlib figures the look of mortkit's.
 
-    Colours "C0" to "C5" become blue, red, green, orange, pink and sky blue.
+    Colours "C0" to "C5" become blue, red, green, orange, pink and sky blue. A DataFrame
+    shows a label such as "$5-$10" as it is written, where Jupyter would typeset it.
     """
     mpl.rcParams.update(STYLE)
+    pd.set_option("display.html.use_mathjax", False)
 
 
 def axes_or_new(ax: Axes | None, height: float = 4.2) -> Axes:
@@ -77,6 +80,14 @@ def literal(text: object) -> str:
     """A user's text, safe from matplotlib, which typesets $...$ and hides labels like _this."""
     safe = str(text).replace("$", r"\$")
     return f" {safe}" if safe.startswith("_") else safe
+
+
+def control_label(text: str, otherwise: str) -> str:
+    """A label with a user's text in it, unless Jupyter could typeset that text.
+
+    A widget hands its label straight to MathJax, and no escape works in every front end.
+    """
+    return otherwise if "$" in text or "\\" in text else text
 
 
 def add_title(ax: Axes, text: str) -> None:

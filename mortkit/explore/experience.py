@@ -21,7 +21,7 @@ from mortkit.explore.explorer import Explorer
 from mortkit.io import datasets
 
 
-def lexis(data: pd.DataFrame | None = None, end: DateLike | None = None) -> Explorer:
+def lexis(data: pd.DataFrame | None = None, end: DateLike | None = None, **names: Any) -> Explorer:
     """Which stretch of which life counts at an age label, as definition and window move.
 
     `data` is a frame of policies, by default `thoro`, and `end` the last day that it covers,
@@ -29,7 +29,7 @@ def lexis(data: pd.DataFrame | None = None, end: DateLike | None = None) -> Expl
     """
     source = "Danish patients in the Thorotrast study" if data is None else "your policies"
     data = datasets.load("thoro") if data is None else data
-    everyone = read_study(data, None, end).lives
+    everyone = read_study(data, None, end, **names).lives
     year, age, drawn = _choose_view(everyone)
     first_year, last_year, labels = year - 5, year + 5, np.arange(age - 3, age + 4)
     few = everyone[drawn]
@@ -122,7 +122,7 @@ def _rate(cell: pd.Series) -> str:
     return f"{counted(cell['deaths'], 'death')} in {cell['exposure']:,.2f} years, {rate}"
 
 
-def correspondence(data: pd.DataFrame | None = None) -> Explorer:
+def correspondence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """The bias in crude rates when exposure is labelled otherwise than the deaths (lesson 03).
 
     `data` is an experience frame at single ages; by default Danish men aged 40 to 95. A shift of
@@ -131,11 +131,12 @@ def correspondence(data: pd.DataFrame | None = None) -> Explorer:
     source = "Danish men" if data is None else "your experience"
     if data is None:
         data = datasets.load("M.dk").query("sex == 'male' and 39 <= age <= 96")
-    deaths, lived = _by_year_and_age(data)
+    stated = names.pop("age_definition", None)
+    deaths, lived = _by_year_and_age(data, **names)
     years, all_ages = list(lived.index), lived.columns.to_numpy()
     ages = all_ages[1:-1]  # a shift reads the exposure at both neighbours
     least, most = lived[lived > 0].min(axis=None), lived.max(axis=None)
-    on_labels = definition_of(data, None, "age_definition")
+    on_labels = definition_of(data, stated, "age_definition")
     looks: dict[str, dict[str, Any]] = {
         "exposure that matches the deaths": {"color": style.BLUE, "linewidth": 2},
         "exposure used": {"color": style.RED, "linewidth": 2},
@@ -181,20 +182,30 @@ def correspondence(data: pd.DataFrame | None = None) -> Explorer:
     return Explorer(f"Breaking correspondence, for {source}", controls, backdrop, draw)
 
 
-def _by_year_and_age(data: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _by_year_and_age(
+    data: pd.DataFrame,
+    year: str = "year",
+    age: str = "age",
+    deaths: str = "deaths",
+    exposure: str = "exposure",
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     columns.require_frame(data, "experience")
+    has_years = year != "year" or year in data
     cells = pd.DataFrame(
         {
-            "year": columns.whole_numbers(data, "year", "year") if "year" in data else 0,
-            "age": columns.whole_numbers(data, "age", "age"),
-            **{name: columns.amounts(data, name, name) for name in ("deaths", "exposure")},
+            "year": columns.whole_numbers(data, year, "year") if has_years else 0,
+            "age": columns.whole_numbers(data, age, "age"),
+            "deaths": columns.amounts(data, deaths, "deaths"),
+            "exposure": columns.amounts(data, exposure, "exposure"),
         }
     )
     if (np.diff(np.unique(cells["age"])) == 1).sum() < 2:
-        raise DataError("Column 'age' needs at least three single ages in a row. Supply more ages.")
+        raise DataError(
+            f"Column {age!r} needs at least three single ages in a row. Supply more ages."
+        )
     if not (cells["exposure"] > 0).any():
-        raise DataError("Column 'exposure' is 0 throughout. Check that it is the right column.")
+        raise DataError(f"Column {exposure!r} is 0 throughout. Check that it is the right column.")
     totals = cells.groupby(["year", "age"]).sum()
     ages = range(cells["age"].min(), cells["age"].max() + 1)
-    deaths, lived = (totals[name].unstack().reindex(columns=ages).fillna(0) for name in totals)
-    return deaths, lived
+    died, lived = (totals[name].unstack().reindex(columns=ages).fillna(0) for name in totals)
+    return died, lived

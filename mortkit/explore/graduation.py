@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from mortkit.core import style
 from mortkit.core.arrays import Floats
+from mortkit.core.errors import DataError, counted
 from mortkit.core.laws import Gompertz, Law, Makeham
 from mortkit.experience.simulate import poisson_deaths
 from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
@@ -107,12 +108,14 @@ def _show(axes: Panels, fit: Graduation, cells: Cells, truth: Floats | None) -> 
     )
 
 
-def smoothing(data: pd.DataFrame | None = None) -> Explorer:
+def smoothing(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Whittaker-Henderson between fidelity and smoothness, with every test live (lesson 05).
 
     `data` is an experience; by default a simulated one, whose true force is drawn.
     """
-    own = None if data is None else with_every_age(read_cells(data))
+    own = None if data is None else with_every_age(read_cells(data, **names))
+    if own is not None and (count := int(np.count_nonzero(own.deaths))) < 5:
+        raise DataError(f"There are deaths at {counted(count, 'age')}. Smoothing needs 5 or more.")
 
     def draw(axes: Panels, power: float, order: int, years: str = "", seed: int = 1) -> str:
         cells = _simulated(TRUTH, years, seed) if own is None else own
@@ -129,13 +132,13 @@ def smoothing(data: pd.DataFrame | None = None) -> Explorer:
     return Explorer(f"Smoothing and testing {source}", controls, _backdrop(own), draw, size=(9, 4))
 
 
-def hidden_fault(data: pd.DataFrame | None = None) -> Explorer:
+def hidden_fault(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """A law of the wrong shape that passes chi-square, and is caught by other tests (lesson 05).
 
     By default the deaths are simulated from Makeham's law. With your own `data`, the slider
     narrows the ages instead.
     """
-    own = None if data is None else read_cells(data)
+    own = None if data is None else read_cells(data, **names)
     laws: dict[str, type[Law]] = {"Gompertz": Gompertz, "Makeham": Makeham}
 
     def draw(

@@ -153,6 +153,8 @@ def ratio_or_difference(
     if len(table) != 2:
         raise DataError(f"Column {by!r} has {counted(len(table), 'group')}. Select two.")
     table = table.iloc[np.argsort(-table["deaths"].sum(axis=1).to_numpy())]
+    if source == "your experience":
+        source += f": {group_label(table.index[1])}, against {group_label(table.index[0])}"
     shared = (table["exposed"] > 0).all() & (table["deaths"].iloc[0] > 0)
     if shared.sum() < 3:
         raise DataError("The groups share fewer than three ages with deaths. Use more data.")

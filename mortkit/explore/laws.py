@@ -32,18 +32,28 @@ def _best(cells: Cells, law: type[Law]) -> Any:
     return candidate.at(candidate.best_point(cells))
 
 
-def beat_the_fit(data: pd.DataFrame | None = None) -> Explorer:
+def _each_year(data: pd.DataFrame, year: str, names: dict[str, Any]) -> dict[int, Cells]:
+    """The cells of each year; or none, to have them pooled, if one is too thin for a fit."""
+    years = columns.whole_numbers(data, year, "year")
+    died = columns.amounts(data, names.get("deaths", "deaths"), "deaths") > 0
+    ages = data[names.get("age", "age")]
+    rows = {each: years == each for each in np.unique(years).tolist()}
+    if any(ages[chosen & died].nunique() < 2 for chosen in rows.values()):
+        return {}
+    return {each: read_cells(data[chosen], **names) for each, chosen in rows.items()}
+
+
+def beat_the_fit(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Set Gompertz's two parameters by hand, and try to beat maximum likelihood (lesson 04).
 
     `data` is an experience; by default Danish men aged 50 to 98, one year at a time.
     """
     source = "Danish men" if data is None else "your experience"
     data = _danish_men("age >= 50 and year >= 2003") if data is None else data
-    everything = read_cells(data)
-    years = (
-        np.unique(columns.whole_numbers(data, "year", "year")).tolist() if "year" in data else []
-    )
-    by_year = {year: read_cells(data[data["year"] == year]) for year in years}
+    year = names.pop("year", "year")
+    everything = read_cells(data, **names)
+    by_year = _each_year(data, year, names) if year != "year" or year in data else {}
+    years = list(by_year)
     pooled = _best(everything, Gompertz)
     pivot = 5 * round(np.average(everything.middle, weights=everything.deaths) / 5)
     level, growth = 1000 * float(pooled.hazard(pivot)), round(100 * (pooled.c - 1))
@@ -99,13 +109,18 @@ def beat_the_fit(data: pd.DataFrame | None = None) -> Explorer:
 _REACH = {"A": 5, "B": 20, "C": 2, "D": 5, "E": 8, "F": 1.6, "G": 3, "H": 1.15}
 
 
-def heligman_pollard(data: pd.DataFrame | None = None) -> Explorer:
+def heligman_pollard(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """What each parameter does, and how far the other seven can make up for it (lesson 04).
 
     `data` is an experience over the whole of life; by default Danish men in 1974.
     """
     source = "Danish men in 1974" if data is None else "your experience"
-    cells = read_cells(_danish_men("year == 1974") if data is None else data)
+    cells = read_cells(_danish_men("year == 1974") if data is None else data, **names)
+    if cells.age[0] > 5 or cells.age[-1] < 50:  # or some of its terms would have nothing to fit
+        raise DataError(
+            f"The ages run from {cells.age[0]} to {cells.age[-1]}, and this law is for the whole "
+            "of life. Supply ages 5 to 50 at least, or use mk.explore.extrapolation."
+        )
     best = _best(cells, HeligmanPollard)
     best_force, ages = force_in(cells, best), np.arange(np.ceil(cells.high[-1]))
     looks: dict[str, dict[str, Any]] = {
@@ -153,13 +168,13 @@ def heligman_pollard(data: pd.DataFrame | None = None) -> Explorer:
     return Explorer(f"The Heligman-Pollard law, for {source}", controls, backdrop, draw)
 
 
-def extrapolation(data: pd.DataFrame | None = None) -> Explorer:
+def extrapolation(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """How the fitted ages and the law move the extrapolation, and an annuity's price (lesson 04).
 
     `data` is an experience; by default Danish men aged 30 to 98 in 2012.
     """
     source = "Danish men in 2012" if data is None else "your experience"
-    cells = read_cells(_danish_men("age >= 30 and year == 2012") if data is None else data)
+    cells = read_cells(_danish_men("age >= 30 and year == 2012") if data is None else data, **names)
     youngest, oldest = (int(age) for age in cells.age[cells.deaths > 0][[0, -1]])
     if oldest - youngest < 20:
         raise DataError(f"The deaths span ages {youngest} to {oldest}. Supply 20 years or more.")

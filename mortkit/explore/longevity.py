@@ -50,12 +50,12 @@ def _cost_panels(figure: Figure, reach: float, blue: str, red: str) -> Panels:
     return ax, other
 
 
-def book_size(data: pd.DataFrame | None = None) -> Explorer:
+def book_size(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Change the number of pensioners, and see which capital cannot be shed (lesson 16).
 
     Lee-Carter is fitted to `data`, by default Danish men. The pensioners are 65.
     """
-    surface, source = surface_of(data, 60, 98)
+    surface, source = surface_of(data, 60, 98, **names)
     start, end, sizes = int(surface.years[0]), int(surface.years[-1]), np.logspace(1, 6, 50)
 
     def backdrop(figure: Figure) -> Panels:
@@ -90,12 +90,12 @@ def book_size(data: pd.DataFrame | None = None) -> Explorer:
     )
 
 
-def hedging(data: pd.DataFrame | None = None) -> Explorer:
+def hedging(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Hedge pensioners of 65 with a survivor swap on the population, at a price (lesson 16).
 
     Lee-Carter is fitted to `data`, by default Danish men.
     """
-    surface, source = surface_of(data, 60, 98)
+    surface, source = surface_of(data, 60, 98, **names)
     index, ratios = _scenarios(surface, 0, 3), np.linspace(0, 2, 21)
     swap = survivor_swap(index, AGE, YEARS, INTEREST)
 

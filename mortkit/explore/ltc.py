@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from mortkit.core import style
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import collect_warnings
+from mortkit.core.errors import DataError, collect_warnings
 from mortkit.experience.simulate import poisson_deaths
 from mortkit.explore.controls import NewSample, Slider, Steps
 from mortkit.explore.explorer import Explorer
@@ -120,20 +120,26 @@ def twin_peaks() -> Explorer:
     )
 
 
-def _fitted(data: pd.DataFrame | None) -> tuple[LtcFit, str]:
-    men = datasets.load("M.dk").query("sex == 'male' and age <= 98")
+def _fitted(data: pd.DataFrame | None, names: dict[str, Any]) -> tuple[LtcFit, str]:
+    source = "your data"
+    if data is None:
+        data, source = datasets.load("M.dk").query("sex == 'male' and age <= 98"), "Danish men"
     with collect_warnings():  # bounds and overdispersion are the lesson's subject
-        return fit_ltc(men if data is None else data), "Danish men" if data is None else "your data"
+        fit = fit_ltc(data, "markov", **names)
+    if (oldest := fit._cells.age.max()) < 80:
+        raise DataError(f"The ages stop at {oldest}, before care is common. Supply ages to 80.")
+    return fit, source
 
 
-def implied_care(data: pd.DataFrame | None = None) -> Explorer:
+def implied_care(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Cap mortality in care, or drop the latest years, and refit the Markov model (lesson 12).
 
     `data` is deaths and exposure by age and year; by default Danish men.
     """
-    fit, source = _fitted(data)
+    fit, source = _fitted(data, names)
     layout, cells, grid = fit._layout, fit._cells, fit._search.likelihood.grid
-    born = int(np.clip(1920, cells.cohorts[0], cells.cohorts[-1]))
+    cohorts, seen = np.unique(cells.year - cells.age, return_counts=True)
+    born = int(min(cohorts[seen >= 0.75 * seen.max()], key=lambda year: abs(year - 1920)))
     young, ages = int(cells.cohorts[-1]) // 10 * 10, START + TIMES[: 2 * 50 + 1]
     young = max(young, born)
     starts = [peak.point for peak in fit._peaks[:2]]
@@ -188,13 +194,13 @@ def implied_care(data: pd.DataFrame | None = None) -> Explorer:
     )
 
 
-def undiversifiable(data: pd.DataFrame | None = None) -> Explorer:
+def undiversifiable(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Change σ and the size of a portfolio, and see which risk is left (lesson 13).
 
     The Markov model is fitted to `data`, by default Danish men. Its factor is then simulated
     from the last year on, for lives who are 50 then.
     """
-    fit, source = _fitted(data)
+    fit, source = _fitted(data, names)
     model, year = fit.model, int(fit._cells.year.max())
     past = model.factor.rho ** np.arange(year - model.layout.first_year + 1.0)
     years = np.arange(year, year + YEARS + 1)

@@ -25,12 +25,13 @@ Panels = tuple[Axes, Axes]
 
 
 def competing_risks(
-    data: pd.DataFrame | None = None, cause: Any = None, by: str = "age"
+    data: pd.DataFrame | None = None, cause: Any = None, by: str | None = None, **names: Any
 ) -> Explorer:
     """One minus Kaplan-Meier beside the real chance of one cause, as the others grow (lesson 08).
 
-    `data` is histories, of which the stays in the first state are used. The slider keeps the lives
-    whose column `by` is at least its value. By default it is `mgus2`, by age at diagnosis.
+    `data` is histories, of which the stays in the commonest starting state are used. The slider
+    keeps those whose column `by` is at least its value: by default `age`, or failing that the
+    entry. With no data it is `mgus2`, by age at diagnosis.
     """
     source, clock = "your histories", "Time"
     if data is None:
@@ -38,13 +39,19 @@ def competing_risks(
         lives[["progressed", "died", "exit"]] /= 12
         data = histories(lives, "MGUS", {"cancer": "progressed", "dead": "died"}, apart=1 / 24)
         cause, source, clock = "cancer", "real patients with MGUS", "Years from diagnosis"
-    stays, rows, _, _ = read_stays(data)
-    values = columns.amounts(data, by, "by")[rows][stays.state == 0]
-    stays = stays[stays.state == 0]
+    stays, rows, _, _ = read_stays(data, **names)
+    if by is None:
+        by = "age" if "age" in data else names.get("entry", "entry")
+    origin = int(np.bincount(stays.state[np.diff(stays.life, prepend=-1) != 0]).argmax())
+    values = columns.amounts(data, by, "by")[rows][stays.state == origin]
+    stays = stays[stays.state == origin]
     causes = [stays.states[j] for _, j in stays.pairs]
     if cause not in causes:
-        raise DataError(f"Name one way out of {stays.states[0]!r} as cause=: {listing(causes)}.")
-    place, end = stays.states.index(cause), float(f"{np.quantile(stays.exit, 0.96):.2g}")
+        raise DataError(
+            f"Name one way out of {stays.states[origin]!r} as cause=: {listing(causes)}."
+        )
+    place, start = stays.states.index(cause), stays.entry.min()
+    end = start + float(f"{np.quantile(stays.exit, 0.96) - start:.2g}")
     looks: dict[str, dict[str, Any]] = {
         f"chance of {cause}": {"color": style.BLUE, "linewidth": 2},
         "one minus Kaplan-Meier": {"color": style.RED, "linewidth": 2},
@@ -59,7 +66,7 @@ def competing_risks(
     def backdrop(figure: Figure) -> Panels:
         own, rest = figure.subplots(1, 2, width_ratios=[3, 2], sharex=True)
         top = min(1.6 * both(stays)[1].at(min(end, stays.exit.max())).iloc[0, place], 1) or 1
-        own.set(xlim=(stays.entry.min(), end), ylim=(0, top), xlabel=clock, ylabel="Probability")
+        own.set(xlim=(start, end), ylim=(0, top), xlabel=clock, ylabel="Probability")
         rest.set(ylim=(0, 1), xlabel=clock)
         rest.locator_params("x", nbins=4)
         style.add_key(figure, looks)
@@ -68,27 +75,29 @@ def competing_risks(
     def draw(axes: Panels, least: float) -> str:
         chosen = stays[values >= least]
         right, wrong = both(chosen)
-        others = 1 - right._shares[:, 0] - right._shares[:, place]
+        others = 1 - right._shares[:, origin] - right._shares[:, place]
         curves = [
             (right, right._shares[:, place]),
             (wrong, wrong._shares[:, place]),
             (right, others),
         ]
         when, last = min(end, right.end), []
+        digits = 3 if when < 1000 else 6  # a clock in days, or in calendar years
         for (fit, shares), look, ax in zip(curves, looks.values(), (axes[0], *axes), strict=True):
             ax.step(
                 np.append(fit._times, fit.end), np.append(shares, shares[-1]), where="post", **look
             )
             last.append(shares[fit._times <= when][-1])
         return (
-            f"{len(np.unique(chosen.life)):,} lives. By {when:.3g}, the chance of {cause} is "
-            f"{last[0]:.1%}; one minus Kaplan-Meier says {last[1]:.1%}; and {last[2]:.1%} have "
+            f"{len(np.unique(chosen.life)):,} lives. By {when:.{digits}g}, the chance of {cause} "
+            f"is {last[0]:.1%}; one minus Kaplan-Meier says {last[1]:.1%}; and {last[2]:.1%} have "
             "left another way."
         )
 
     if values.min() == (high := float(np.quantile(values, 0.9))):
         raise DataError(f"Column {by!r} hardly varies. Name another with by=.")
-    slider = Slider.spanning("least", f"Least {by}", values.min(), high, values.min())
+    label = style.control_label(f"Least {by}", "Least value kept")
+    slider = Slider.spanning("least", label, values.min(), high, values.min())
     return Explorer(f"Competing risks, in {source}", [slider], backdrop, draw, size=(9, 3.3))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ def census_gap(
     data: pd.DataFrame | None = None,
     moves: Mapping[Key, Any] | None = None,
     exact: Sequence[State] = (),
+    **names: Any,
 ) -> Explorer:
     """Look less often, and refit the exact, one-jump and midpoint methods (lesson 09).
 
@@ -52,9 +54,9 @@ def census_gap(
     graph = Graph(tuple(laws))
     dated, rows = graph.amounts(exact) > 0, np.arange(len(laws), dtype=float)
     if data is not None:
-        own = read_stays(data, graph.states)[0]
+        own = read_stays(data, graph.states, **names)[0]
         age = float(f"{np.average(own.entry + own.exit, weights=own.exit - own.entry) / 2:.2g}")
-        standard = fit_histories(data, laws).model.rates(age).to_numpy()[0]
+        standard = fit_histories(data, laws, **names).model.rates(age).to_numpy()[0]
 
     def backdrop(figure: Figure) -> Axes:
         ax = figure.add_subplot(xlim=(0.09, 3.3), ylim=(len(laws) - 0.5, -0.5), xscale="log")
@@ -157,6 +159,11 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
     to a simulated cohort. The benefit runs over the ages of the data.
     """
     fit, source = data, "your fit"
+    if not isinstance(fit, MultiStateFit | Integral):
+        raise DataError(
+            f"This explorer takes a fit, and not a {type(fit).__name__}. Pass the result of "
+            "mk.fit_panel or mk.fit_histories."
+        )
     if not isinstance(fit, MultiStateFit):
         study, source = census_study(fit), f"Model {fit}, fitted to a simulated cohort"
         fit = fit_panel(study.panel(seed=1), study.laws, ["dead"], initial="estimate")
@@ -180,7 +187,7 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
     forces = fit.model.project(ages[0], ages).mortality.to_numpy()[:, :2]
     if not (forces[:, 0] > 0).all():
         raise DataError(f"Lives must be able to die in state {graph.living[0]!r}. Add that move.")
-    one, two = map(style.literal, graph.living)
+    one, two = map(str, graph.living)
     looks: dict[str, dict[str, Any]] = {
         one: {"color": style.BLUE, "linewidth": 1.5},
         two: {"color": style.RED, "linewidth": 1.5},
@@ -211,7 +218,7 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
         mortality, spread = figure.subplots(1, 2)
         for state, force in zip((one, two), forces.T, strict=True):
             mortality.plot(ages, force / forces[:, 0], **looks[state])
-        mortality.set(xlabel="Age", ylabel=f"Mortality, over {one}")
+        mortality.set(xlabel="Age", ylabel=style.literal(f"Mortality, over {one}"))
         spread.set(xlim=100 * grid[[0, -1]], ylim=(0, 1.05), yticks=[], ylabel="Parameter draws")
         spread.set_xlabel("Value, % above a 50:50 cohort's")
         style.add_key(figure, looks)
@@ -238,8 +245,9 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
             f"Ignoring moves changes it by {error[0]:+.1%} ({least:+.1%} to {most:+.1%})."
         )
 
+    label = style.control_label(f"Share {one}", "Share in the first state")
     controls = [
-        Slider("share", f"Share {graph.living[0]}", 0, 1, 0.3, step=0.05),
+        Slider("share", label, 0, 1, 0.3, step=0.05),
         Slider("force", "Force of interest, %", 0, 6, 1, step=0.5),
         Choice("moves", "Moves between groups", list(alive), "on"),
         Choice("benefit", "Benefit", BENEFITS, BENEFITS[0]),

@@ -27,24 +27,28 @@ FITTED: dict[str, Any] = {"color": style.BLUE, "linewidth": 2}
 JUMP_OFF = Choice("jump_off", "Jump-off", ["fitted", "observed"], "fitted")
 
 
-def surface_of(data: pd.DataFrame | None, youngest: int, oldest: int) -> tuple[Surface, str]:
+def surface_of(
+    data: pd.DataFrame | None, youngest: int, oldest: int, **names: Any
+) -> tuple[Surface, str]:
     """The user's data, or else Danish men between two ages; and a few words for a title."""
     if data is None:
         men = datasets.load("M.dk").query("sex == 'male'")
         return read_surface(men[men["age"].between(youngest, oldest)]), "Danish men"
-    surface = read_surface(data)
+    surface = read_surface(data, **names)
     surface.require_counts("An explorer needs those.")
     if surface.ages[0] > AGE or surface.ages[-1] < 85 or len(surface.years) < 15:
         raise DataError(f"The explorer needs ages {AGE} to 85 at least, and 15 years or more.")
+    if not surface.deaths[70 - surface.ages[0]].any():
+        raise DataError("There are no deaths at age 70 in any year. Use a larger population.")
     return surface, "your data"
 
 
-def convergence(data: pd.DataFrame | None = None) -> Explorer:
+def convergence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Change a scale's long-term rate, convergence and smoothing, and price on it (lesson 14).
 
     `data` is deaths and exposure by age and year; by default Danish men.
     """
-    surface, source = surface_of(data, 50, 98)
+    surface, source = surface_of(data, 50, 98, **names)
     surface, year = surface.within(0, 9999, youngest=40), int(surface.years[-1])
     latest = {
         "age": surface.ages,
@@ -99,12 +103,12 @@ def convergence(data: pd.DataFrame | None = None) -> Explorer:
     return Explorer(f"An improvement scale for {source}", controls, backdrop, draw, (9, 3.4))
 
 
-def moving_window(data: pd.DataFrame | None = None) -> Explorer:
+def moving_window(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Move the years and ages of a Lee-Carter fit, and see its fan meet the facts (lesson 15).
 
     `data` is deaths and exposure by age and year; by default Danish men.
     """
-    surface, source = surface_of(data, 0, 98)
+    surface, source = surface_of(data, 0, 98, **names)
     start, end, row = int(surface.years[0]), int(surface.years[-1]), 70 - surface.ages[0]
     crude, middle = (
         np.where(surface.deaths[row] > 0, surface.crude[row], np.nan),
@@ -163,31 +167,31 @@ def moving_window(data: pd.DataFrame | None = None) -> Explorer:
     return Explorer(f"Lee-Carter forecasts for {source}", controls, backdrop, draw, (9, 3.5))
 
 
-def league_table(data: pd.DataFrame | None = None) -> Explorer:
+def league_table(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Refit six models up to some year, and rank their forecasts of ages 60 to 89 (lesson 15).
 
     `data` is deaths and exposure by age and year; by default Danish men.
     """
-    surface, source = surface_of(data, 60, 89)
+    surface, source = surface_of(data, 60, 89, **names)
     surface = surface.within(0, 9999, 60, 89)
-    names = [name for name, model in MODELS.items() if not (model.free and model.cohort)]
+    models = [name for name, model in MODELS.items() if not (model.free and model.cohort)]
     start, end = int(surface.years[0]), int(surface.years[-1])
 
     def backdrop(figure: Figure) -> Panels:
         error, coverage = figure.subplots(1, 2, sharey=True)
-        error.set_yticks(range(len(names)), names)
-        error.set(xlim=(0, 27), ylim=(len(names) - 0.4, -0.6), xlabel="Error, % of the deaths")
+        error.set_yticks(range(len(models)), models)
+        error.set(xlim=(0, 27), ylim=(len(models) - 0.4, -0.6), xlabel="Error, % of the deaths")
         coverage.set(xlim=(0, 100), xlabel="Cells inside their 90% interval, %")
         coverage.axvline(90, color=style.BLACK, linestyle="--", linewidth=1.5)
         return error, coverage
 
     def draw(axes: Panels, last: int, years: int, jump_off: str) -> str:
         options = {"uncertainty": "drift", "jump_off": jump_off}
-        scores = backtest_surface(surface, names, last, years, 0.9, options).by()
+        scores = backtest_surface(surface, models, last, years, 0.9, options).by()
         errors = scores["error"]
-        colors = [style.ORANGE if name == errors.idxmin() else style.BLUE for name in names]
+        colors = [style.ORANGE if name == errors.idxmin() else style.BLUE for name in models]
         for ax, score in zip(axes, ("error", "coverage"), strict=True):
-            ax.hlines(range(len(names)), 0, 100 * scores[score].to_numpy(), colors, linewidth=16)
+            ax.hlines(range(len(models)), 0, 100 * scores[score].to_numpy(), colors, linewidth=16)
         return (
             f"On {last + 1} to {min(last + years, end)}, the least error is {errors.idxmin()}, "
             f"with {errors.min():.1%}, and the most {errors.idxmax()}, with {errors.max():.1%}. "

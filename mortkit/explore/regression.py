@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from mortkit.core import style
+from mortkit.core import columns, style
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError
 from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
@@ -29,23 +29,35 @@ def _sample(exit: Floats, died: np.ndarray, x: np.ndarray) -> Sample:
     return Sample.unlabelled(Records.of_lives(lives, x[:, None] + 0.0), "x")
 
 
-def _own(data: pd.DataFrame, covariate: str | None) -> Sample:
+def _own(data: pd.DataFrame, covariate: str | None, names: dict[str, Any]) -> Sample:
     cure = 'Name a column of numbers, or of two categories, as in covariate="sex".'
     if covariate is None:
         raise DataError(f"The explorer needs a covariate. {cure}")
-    sample = read_sample(data, f"`{covariate}`" if covariate in data else covariate, None)
+    columns.require_frame(data, "lives")
+    if not (isinstance(covariate, str) and {"(", "`"} & set(covariate)):  # a term, as log(dose) is
+        columns.column(data, covariate, "covariate")
+    sample = read_sample(data, covariate, None, **names)
     if len(sample.design.names) != 1:
         raise DataError(f"{covariate!r} has {len(sample.design.names)} coefficients. {cure}")
-    return sample
+    if not fit_cox(sample, "efron").converged:
+        raise DataError("This covariate's coefficient is not finite. Choose another.")
+    # The ratio for one more pound of a sum assured would print as 1.00, whatever the setting.
+    records, design = sample.records, sample.design
+    if (unit := 10 ** np.floor(np.log10(records.x.std()))) < 100:
+        return sample
+    design = replace(design, names=(f"{design.names[0]}, per {unit:,.0f}",))
+    return replace(sample, records=replace(records, x=records.x / unit), design=design)
 
 
-def partial_likelihood(data: pd.DataFrame | None = None, covariate: str | None = None) -> Explorer:
+def partial_likelihood(
+    data: pd.DataFrame | None = None, covariate: str | None = None, **names: Any
+) -> Explorer:
     """Drag β along the log partial likelihood, and see each death's chance change (lesson 06).
 
     By default the lives are the lesson's six. With `data`, name one `covariate`.
     """
     if data is not None:
-        return _own_likelihood(fit_cox(_own(data, covariate), "efron"))
+        return _own_likelihood(fit_cox(_own(data, covariate, names), "efron"))
     smokes, grid = np.array([1, 0, 1, 1, 0, 0]), np.linspace(-3, 5, 41)
 
     def backdrop(figure: Figure) -> tuple[Axes, Axes]:
@@ -126,8 +138,6 @@ def _draw_point(ax: Axes, fit: CoxFit, beta: float, reach: float) -> str:
 
 
 def _own_likelihood(fit: CoxFit) -> Explorer:
-    if not fit.converged:
-        raise DataError("This covariate's coefficient is not finite. Choose another.")
     best, se = fit.params.iloc[0], fit.se.iloc[0]
     slider = Slider.spanning("beta", "β", min(best - 4 * se, 0), max(best + 4 * se, 0), 0)
 
@@ -149,7 +159,9 @@ TICKS |= {"1 year": 1, "2 years": 2, "3 years": 3, "6 years": 6}
 RULES = {"breslow": style.RED, "efron": style.BLUE, "exact": style.GREEN}
 
 
-def tie_rules(data: pd.DataFrame | None = None, covariate: str | None = None) -> Explorer:
+def tie_rules(
+    data: pd.DataFrame | None = None, covariate: str | None = None, **names: Any
+) -> Explorer:
     """Coarsen the clock, and watch the three rules for tied deaths part (lesson 06).
 
     By default the lives are simulated, and the true ratio is drawn. With `data`, name one
@@ -164,7 +176,7 @@ def tie_rules(data: pd.DataFrame | None = None, covariate: str | None = None) ->
             NewSample(),
         ]
     else:
-        own = _own(data, covariate)
+        own = _own(data, covariate, names)
         if own.records.grouped:
             raise DataError("The clock of an experience is coarse already. Pass lives.")
         if not data.get("id", data.index).is_unique:
@@ -202,7 +214,7 @@ def tie_rules(data: pd.DataFrame | None = None, covariate: str | None = None) ->
     def draw_own(axes: tuple[Axes, Axes], ticks: int) -> str:
         return _draw_rules(axes, own, span[0], np.ptp(span) / ticks)
 
-    source = "1,000 simulated lives" if data is None else "your lives"
+    source = "1,000 simulated lives" if data is None else f"your lives: {own.design.names[0]}"
     draw: Callable[..., str] = draw_simulated if data is None else draw_own
     return Explorer(f"Three rules for tied deaths, on {source}", controls, backdrop, draw, (9, 3.4))
 

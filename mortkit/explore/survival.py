@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from functools import lru_cache
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,9 @@ from mortkit.survival.smoothing import KERNELS
 Groups = dict[Hashable, Lives]
 
 
-def survival_curve(data: pd.DataFrame | None = None, by: str | None = None) -> Explorer:
+def survival_curve(
+    data: pd.DataFrame | None = None, by: str | None = None, **names: Any
+) -> Explorer:
     """Kaplan-Meier on a sample of lives of any size, from any age (lesson 00).
 
     `data` is a frame of lives; by default `flchain`, by sex.
@@ -38,7 +41,7 @@ def survival_curve(data: pd.DataFrame | None = None, by: str | None = None) -> E
     if data is None:
         data, by = datasets.load("flchain").query("exit > entry"), by or "sex"
         source, unit = "real lives from Olmsted County, Minnesota", " (years)"
-    groups = prepare(data, by=by).groups
+    groups = prepare(data, by=by, **names).groups
     total = sum(map(len, groups.values()))
     sizes = [*(n for n in (20, 50, 100, 200, 500, 1000, 2000, 5000) if n < total), total]
 
@@ -64,7 +67,7 @@ def survival_curve(data: pd.DataFrame | None = None, by: str | None = None) -> E
     return Explorer(f"Survival curves for {source}", controls, backdrop, draw, size=(9, 3.3))
 
 
-def starting_age(data: pd.DataFrame | None = None, by: str | None = None) -> Explorer:
+def starting_age(data: pd.DataFrame | None = None, by: str | None = None, **names: Any) -> Explorer:
     """How a thin early risk set spoils a curve, and how a later start mends it (lesson 02).
 
     `data` is a frame of lives; by default `channing`, by sex, in years.
@@ -74,7 +77,7 @@ def starting_age(data: pd.DataFrame | None = None, by: str | None = None) -> Exp
         data, by = datasets.load("channing").query("exit > entry"), by or "sex"
         data = data.assign(entry=data["entry"] / 12, exit=data["exit"] / 12)
         source, unit = "the residents of Channing House", " (years)"
-    groups = prepare(data, by=by).groups
+    groups = prepare(data, by=by, **names).groups
     slider = _start_slider(groups)
     last = min(group.end for group in groups.values())
     target = float(f"{(slider.high + last) / 2:.2g}")
@@ -152,13 +155,13 @@ class AfterSurgery(Law):
         return 0.06 * t - 0.3 * np.expm1(-t / 1.5) + 0.096 * (np.tanh((t - 4) / 0.8) + np.tanh(5))
 
 
-def bandwidth(data: pd.DataFrame | None = None) -> Explorer:
+def bandwidth(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """A kernel hazard between noise and bias, with and without boundary correction (lesson 02).
 
     `data` is a frame of lives; by default 2,000 simulated ones, whose true hazard is drawn.
     """
     truth = AfterSurgery()
-    own = None if data is None else prepare(data).groups[()]
+    own = None if data is None else prepare(data, by=None, **names).groups[()]
 
     @lru_cache(maxsize=1)
     def sample(seed: int) -> Lives:
