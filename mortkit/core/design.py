@@ -15,7 +15,8 @@ from mortkit.core.errors import DataError, listing
 
 OVERALL = "overall"  # the name of a test of all the terms at once
 MOST_LEVELS = 200  # more than this is nearly always an id, or numbers that were read as text
-_QUOTED = r"`([^`]+)`|\bQ\(['\"](.+?)['\"]\)"
+# A name in backticks, or a string: the parts of a formula that are text, and not code.
+_TEXT = r"""`([^`]+)`|'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*["]"""
 _OF_ALL_ROWS = r"\.(mean|median|std|var|min|max|sum|quantile|percentile|rank|cumsum|shift)\("
 _TREND = " For an effect that changes with the clock, write I((sex == 'male') * (age - 60))."
 _TYPES = ("int", "float", "bool", "str")
@@ -41,7 +42,8 @@ class Design:
         """The same columns for new rows, coded and centred as they were for the fit."""
         if not self.names:
             return np.empty((len(frame), 0))
-        if summary := re.search(_OF_ALL_ROWS, self.formula):
+        code = "" if self.formula in self.variables else _code(self.formula)
+        if summary := re.search(_OF_ALL_ROWS, code):
             raise DataError(
                 f"The formula's {summary[1]}() would be worked out again on the profiles. Fit with "
                 "that covariate as a column of its own, or use center() or scale()."
@@ -61,8 +63,12 @@ class Design:
 
 
 def read_design(frame: pd.DataFrame, formula: str) -> tuple[Design, Floats]:
-    """The design of a formula such as "sex + log(dose)", and its matrix on these rows."""
-    parsed = _parse(formula)
+    """The design of a formula such as "sex + log(dose)", and its matrix on these rows.
+
+    A formula that is just a column's name means that column, whatever characters it has.
+    """
+    is_column = isinstance(formula, str) and formula != "1" and formula in frame.columns
+    parsed = _column_alone(formula) if is_column else _parse(formula)
     if len(parsed) == 1:
         return Design(formula, (), {}), np.empty((len(frame), 0))
     variables = _variables(parsed, frame)
@@ -124,6 +130,19 @@ def require_separable(names: tuple[str, ...], information: Floats, size: float) 
             )
 
 
+def _column_alone(name: str) -> Any:
+    """Built without the parser, since no quoting would be safe for every name."""
+    from formulaic import SimpleFormula
+    from formulaic.parser.types import Factor, Term
+
+    factors = Factor("1", eval_method="literal"), Factor(name, eval_method="lookup")
+    return SimpleFormula([Term([factor]) for factor in factors])
+
+
+def _code(formula: str) -> str:
+    return re.sub(_TEXT, "(0)", formula)
+
+
 def _parse(formula: str) -> Any:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
@@ -131,7 +150,7 @@ def _parse(formula: str) -> Any:
     example = 'Write the covariates alone, as in "sex + log(dose)", or "1" for none.'
     if not isinstance(formula, str) or not formula.strip():
         raise ValueError(f"formula={formula!r} is not a sum of covariates. {example}")
-    if named := re.search(r"\b(strata|cluster)\(", formula):
+    if named := re.search(r"\b(strata|cluster)\(", _code(formula)):
         raise ValueError(f'{named[1]}(...) is not part of the formula. Pass {named[1]}="column".')
     try:
         parsed = Formula(formula)
@@ -143,7 +162,7 @@ def _parse(formula: str) -> Any:
     if not isinstance(parsed, SimpleFormula):
         raise ValueError(f"formula={formula!r} is not a sum of covariates. {example}")
     if power := re.search(
-        r"(?:^|\+)\s*(\w+)\s*(?:\*\*|\^)\s*(\d+)\s*(?:$|\+[^)]*(?:$|\())", formula
+        r"(?:^|\+)\s*(\w+)\s*(?:\*\*|\^)\s*(\d+)\s*(?:$|\+[^)]*(?:$|\())", _code(formula)
     ):
         raise ValueError(f"In a formula, a power is written I({power[1]} ** {power[2]}).")
     if not any(str(term) == "1" for term in parsed):
@@ -160,8 +179,12 @@ def _variables(parsed: Any, frame: pd.DataFrame) -> list[str]:
         if factor.eval_method.value == "lookup":
             found.add(factor.expr)
         elif factor.eval_method.value == "python":
-            found |= {"".join(name) for name in re.findall(_QUOTED, factor.expr)}
-            nodes = list(ast.walk(ast.parse(re.sub(_QUOTED, "(0)", factor.expr))))
+            for text in re.finditer(_TEXT, factor.expr):
+                if text[1]:
+                    found.add(text[1])
+                elif re.search(r"\bQ\($", factor.expr[: text.start()]):
+                    found.add(ast.literal_eval(text[0]))
+            nodes = list(ast.walk(ast.parse(_code(factor.expr))))
             called = [node.func for node in nodes if isinstance(node, ast.Call)]
             names = {n.id for n in nodes if isinstance(n, ast.Name) and n not in called}
             found |= {name for name in names if name in frame or name not in {*TRANSFORMS, *_TYPES}}
@@ -199,9 +222,10 @@ def _as_categories(values: pd.Series, declared: bool) -> pd.Series:
     is_number = pd.to_numeric(known.astype(str), errors="coerce").notna()
     if not declared and is_number.mean() > 0.5:
         odd = f", and also {listing(known[~is_number], 3)}" if not is_number.all() else ""
+        quoted = values.name if values.name.isidentifier() else f"`{values.name}`"
         raise DataError(
             f"Column {values.name!r} holds numbers as text{odd}. Convert it with pd.to_numeric, "
-            f"or write C({values.name}) in the formula if its values are categories."
+            f"or write C({quoted}) in the formula if its values are categories."
         )
     return categories
 

@@ -64,7 +64,7 @@ def plot_banded_rates(table: pd.DataFrame, clock: str, ax: Axes | None) -> Axes:
     ax, names = style.axes_or_new(ax), table.index.names[:-1]
     for key, part in table.query("moves > 0").reset_index().groupby(names, sort=False):
         middle = (part["low"] + part["high"].where(np.isfinite(part["high"]), part["low"])) / 2
-        errors = [part["rate"] - part["lower"], part["upper"] - part["rate"]]
+        errors = np.array([part["rate"] - part["lower"], part["upper"] - part["rate"]])
         ax.errorbar(
             middle,
             part["rate"],
