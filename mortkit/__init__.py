@@ -37,6 +37,7 @@ from mortkit.graduation.smoothers import p_spline, whittaker_henderson
 from mortkit.graduation.standard import brass, multiple_of
 from mortkit.io import datasets
 from mortkit.io.experience import read_experience
+from mortkit.io.export import export
 from mortkit.io.hmd import read_hmd
 from mortkit.io.readers import read_lives, read_panel, read_policies
 from mortkit.io.standard_tables import standard_table
@@ -124,6 +125,7 @@ __all__ = [
     "datasets",
     "exact_age",
     "explore",
+    "export",
     "exposure",
     "fit_constant_care",
     "fit_histories",

@@ -55,7 +55,7 @@ def describe_rows(frame: pd.DataFrame, chosen: Flags) -> str:
     has_ids = list(frame.columns).count("id") == 1
     kind, labels = ("id", frame["id"]) if has_ids else ("index", frame.index)
     if frame.index.name == "line":  # a file that is being read
-        kind, labels = "line", frame.index
+        return f"{counted(int(chosen.sum()), 'row')} (line {listing(frame.index[chosen].unique())})"
     return f"{counted(int(chosen.sum()), 'row')} ({kind} {listing(labels[chosen])})"
 
 

@@ -117,6 +117,8 @@ def life_table(
 
 def _rates_of(law: Law, start: int | None, end: int | None) -> pd.DataFrame:
     first = getattr(law, "youngest", 0) if start is None else start
+    if end is not None and end > 1000:
+        raise ValueError(f"end={end!r} is not an age. Give one of at most 1,000.")
     ages = np.arange(first, (LIMITING_AGE if end is None else end) + 1.0)
     with np.errstate(invalid="ignore", over="ignore"):
         force = law.average_force(ages, ages + 1)

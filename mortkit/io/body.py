@@ -84,7 +84,7 @@ def _totals(body: Sheet, keys: Collection[int]) -> Flags:
         codes, cells = pd.factorize(body.cells[:, place])
         says[:, place] = np.array([is_total(cell) for cell in cells], dtype=bool)[codes]
     keyless = (says | ~body.filled)[:, list(keys)].any(axis=1)
-    found = says.any(axis=1) & keyless
+    found = np.asarray(says.any(axis=1) & keyless)
     if len(body) > 1:
         first = int(np.argmax(body.filled[-1]))
         found[-1] |= says[-1, first] and says[:, first].sum() == 1

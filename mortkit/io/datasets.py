@@ -1,11 +1,13 @@
 """The data that the lessons use. data/README.md gives their columns, sources and terms."""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 
 import pandas as pd
 
-from mortkit.core.errors import listing
+from mortkit.core.errors import collect_warnings, listing
 from mortkit.core.files import bundled_course
+from mortkit.io.readers import read_policies
 
 
 @dataclass(frozen=True)
@@ -109,6 +111,13 @@ _DATA_SETS = {
         "Simulated from the totals of a published study",
         simulated=True,
     ),
+    "simulated_annuitants": _DataSet(
+        "policies, with faults",
+        "dates",
+        "A simulated extract of annuities from an insurer's system, left untidy for lesson 17",
+        "Simulated",
+        simulated=True,
+    ),
     "N.dk": _DataSet(
         "census",
         "age last birthday",
@@ -128,11 +137,25 @@ def load(name: str) -> pd.DataFrame:
     0   1  female   1042  1172      1
     1   2  female    921  1040      1
     """
+    file = path(name)
+    if name == "simulated_annuitants":
+        with collect_warnings():  # its faults are there on purpose
+            return read_policies(file, entry="Vested", death="Dead", latest_year=1999)
+    dates = ["birth", "entry", "exit"] if _DATA_SETS[name].shape == "policies" else []
+    return pd.read_csv(file, parse_dates=dates, float_precision="round_trip")
+
+
+def path(name: str) -> Path:
+    """Where a bundled data set's file is.
+
+    Examples
+    --------
+    >>> path("channing").name
+    'channing.csv'
+    """
     if name not in _DATA_SETS:
         raise ValueError(f"There is no data set {name!r}. Use one of {listing(_DATA_SETS, 50)}.")
-    dates = ["birth", "entry", "exit"] if _DATA_SETS[name].shape == "policies" else []
-    path = bundled_course() / "data" / f"{name}.csv"
-    return pd.read_csv(path, parse_dates=dates, float_precision="round_trip")
+    return bundled_course() / "data" / f"{name}.csv"
 
 
 def catalogue() -> pd.DataFrame:

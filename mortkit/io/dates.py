@@ -114,8 +114,8 @@ class DateStyle:
         if latest is None:
             raise DataError(
                 f"{text!r} in column {name!r} has a two-digit year, which could be 19{digits} or "
-                f"20{digits}. Give the latest year that it can mean, as in latest_year=2030, or "
-                'for each column: latest_year={"birth": 2005, "entry": 2030, "exit": 2030}.'
+                f"20{digits}. Give latest_year=, the latest year that it can mean. It takes one "
+                'year for all columns, or a dict such as {"birth": 2005, "entry": 2030}.'
             )
         if not isinstance(latest, int) or not 1100 <= latest <= 9999:
             raise ValueError(f"latest_year={latest!r} must be a year of four digits.")

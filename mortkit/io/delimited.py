@@ -46,13 +46,18 @@ def decode(source: Source, encoding: str | None) -> str:
     except LookupError:
         raise ValueError(f'encoding={encoding!r} is not known. Try "utf-8" or "cp1252".') from None
     except UnicodeDecodeError as error:
-        if encoding is None:
+        if encoding is None and not _is_mostly_utf_8(content):
             return _as_windows_1252(source, error.start)
         line = content.count(b"\n", 0, error.start) + 1
         raise DataError(
-            f"Line {line} is not {encoding}. Name the right encoding with encoding=, or save the "
-            "file again as CSV UTF-8."
+            f"Line {line} is not {encoding or 'UTF-8, as the rest is'}. Correct it, name the right "
+            "encoding with encoding=, or save the file again as CSV UTF-8."
         ) from None
+
+
+def _is_mostly_utf_8(content: bytes) -> bool:
+    text = content[:1_000_000].decode("utf-8", "replace")
+    return len(re.findall(r"[^\0-\x7f]", text)) > 2 * text.count("\ufffd")
 
 
 def _as_windows_1252(source: Source, first_odd_byte: int) -> str:
@@ -62,7 +67,7 @@ def _as_windows_1252(source: Source, first_odd_byte: int) -> str:
     sample = max(re.split(r"[,;\t\r\n]", around), key=lambda part: not part.isascii())
     text = content.decode("cp1252", "replace")
     # Western languages seldom put four accents in a row; other alphabets do nothing else.
-    if "\ufffd" in text or re.search(rb"[\xc0-\xff]{4}", content):
+    if "\ufffd" in text or re.search(rb"[\x80-\xff]{4}", content):
         likeliest = _likeliest(content[max(first_odd_byte - 1000, 0) :][:100_000]) or "cp1250"
         raise DataError(
             f"The text is not UTF-8, and as Windows-1252 it gives {sample!r}. Name its encoding, "

@@ -96,6 +96,7 @@ def _read_file(source: Source, kind: str | None, sex: str | None) -> _File:
             "from the Human Mortality Database, use mk.read_experience."
         )
     title, texts = " ".join(map(sheet.words, range(header))), sheet.texts(header)
+    title = " ".join(title.split())
     kind, population = _kind(source, title, "qx" in map(key, texts), kind)
     body = rows_under(sheet, header, [list(map(key, texts)).index("year")], source)
     raw = {text: body.column(place, text) for place, text in enumerate(texts) if text}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mortkit.core.columns import describe_rows
 from mortkit.core.errors import DataError, listing
-from mortkit.io.numbers import is_missing, whole_if_possible
+from mortkit.io.numbers import is_missing, plain_number, whole_if_possible
 from mortkit.io.sheet import as_text
 from mortkit.io.source import Source
 
@@ -73,7 +73,9 @@ _ASKS_THE_OPPOSITE = re.compile("cens|alive|surviv|living|force|active")
 
 
 def _code(cell: Any) -> str:
-    return re.sub(r"[.,]0+$|[\s_]|(?<=\w)-", "", as_text(cell).casefold())
+    number = plain_number(cell)
+    text = as_text(cell if number is None else number).casefold()
+    return re.sub(r"[.,]0+$|[\s_]|(?<=\w)-", "", text)
 
 
 def read_deaths(column: pd.Series, death: Any, source: Source) -> pd.Series:
@@ -85,7 +87,10 @@ def read_deaths(column: pd.Series, death: Any, source: Source) -> pd.Series:
         dead = _YES | _DEAD
         is_flag = not (_YES | _NO).isdisjoint(words)
         may_be_reversed = is_flag and _ASKS_THE_OPPOSITE.search(str(column.name).lower())
-        if may_be_reversed or not set(words) <= dead | _NO | _ALIVE:
+        unknown = ~np.isin(words, list(dead | _NO | _ALIVE))[codes]
+        if unknown.any():
+            holds += f", and line {column.index[unknown][0]} is the first that is not clear"
+        if may_be_reversed or unknown.any():
             raise DataError(
                 f"{holds}. Which of them means death? Say with death=, which takes a value or a "
                 "list. Every other row, even an empty one, will count as alive."

@@ -1,6 +1,7 @@
 """Numbers as spreadsheets write them: either decimal mark, and thousands separators."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,7 @@ from mortkit.core.errors import DataError, listing, require_option
 
 # What stands for "no value" among numbers and dates. In a column of text, "NA" may be Namibia.
 MISSING = {"", ".", "..", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>"}
-_SPACES = str.maketrans("−\u00a0\u202f\u2009'’", "-     ")
+_SIGNS = str.maketrans("−'’", "-  ")
 _SWAP = str.maketrans(".,", ",.")
 _WITH_POINT = re.compile(
     r"[-+]?(?=\.?\d)(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|[1-9]\d{0,2}(?: \d{3})+)"
@@ -45,8 +46,16 @@ def _both_ways(cell: Any) -> tuple[float, float]:
         return (cell, cell) if isinstance(cell, int | float) else (np.nan, np.nan)
     if plain := _PLAIN.fullmatch(cell):
         return float(cell), np.nan if plain[1] else float(cell)
-    text = cell if cell.isascii() and "'" not in cell else cell.translate(_SPACES)
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = f"-{text[1:-1]}"
     return _with_point(text), _with_point(text.translate(_SWAP))
+
+
+def plain_number(cell: Any) -> float | None:
+    """The number in a cell, if there is one and it is not in doubt."""
+    readings = {number for number in _both_ways(cell) if not np.isnan(number)}
+    return float(readings.pop()) if len(readings) == 1 else None
 
 
 def looks_like_number(cell: Any) -> bool:

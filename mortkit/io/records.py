@@ -61,11 +61,11 @@ class Records:
     def _is_numeric(self, name: str, readings: Readings) -> bool:
         cells = readings.cells
         if name == "id":  # 1.10 and 1.1 are two lives
-            return all(re.fullmatch(r"0|[1-9]\d{0,14}", as_text(cell)) for cell in cells)
+            return all(re.fullmatch(r"(0|[1-9]\d{0,14})(\.0)?", as_text(cell)) for cell in cells)
         if any(_CODE.fullmatch(cell) for cell in cells if isinstance(cell, str)):
             return False
         marks = readings.marks & set(self.conventions.decimal or ".,")
-        return bool(marks) and (readings.given.any() or list(cells) == [""])
+        return bool(marks) and bool(readings.given.any() or list(cells) == [""])
 
     def _not_numbers(self, name: str, readings: Readings, style: DateStyle) -> pd.Series:
         column, cells = readings.column, readings.cells

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from mortkit.core.errors import DataError, listing
@@ -158,7 +159,8 @@ def _from_columns(
 ) -> pd.DataFrame:
     sheet, (age, *places) = table.sheet, table.places
     body, texts = rows_under(sheet, table.header, [age], source), sheet.texts(table.header)
-    body = body[body.filled[:, places].any(axis=1)]  # columns side by side cover different ages
+    # Columns side by side cover different ages.
+    body = body[np.asarray(body.filled[:, places].any(axis=1))]
     raw = {"age": body.column(age, texts[age] or "age")}
     for place in places:
         if (name := _name(texts[place])) in ("q", "m") and name in raw:
@@ -167,7 +169,7 @@ def _from_columns(
                 "'Females' over each table."
             )
         raw[unused_name(name, raw)] = body.column(place, texts[place])
-    rates = [name for name in ("q", "m", "improvement") if name in raw]
+    rates: list[str] = [name for name in ("q", "m", "improvement") if name in raw]
     if not rates:
         is_scale = _SCALE.search(f"{table.title} {table.heading}")
         rates, (_, name) = [values or ("improvement" if is_scale else "q")], raw

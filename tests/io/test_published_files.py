@@ -177,7 +177,12 @@ def test_xtbml_agrees_with_pymort(identity):
 
 
 def test_a_scale_keeps_its_open_first_age_and_last_year(tmp_path):
-    rows = [["Scale MP-2016, Males"], ["", 2020, "2021+"], ["≤ 20", "2%", 0.01], [21, -0.01, 0.03]]
+    rows = [
+        ["Scale MP-2016, Males"],
+        ["", 2020, "2021+"],
+        ["≤ 20", "2%", 0.01],
+    ]
+    rows.append([21, "(0.01)", 0.03])
     (tmp_path / "MP2014.xlsx").write_bytes(as_xlsx(Male=rows))
     frame, warned = read(mk.read_table, tmp_path / "MP2014.xlsx")
     scale = mk.improvement_scale(frame)

@@ -124,6 +124,7 @@ FORMS = {
     "synonyms": lambda rows: as_text([[SYNONYMS.get(n, n) for n in rows[0]], *rows[1:]]),
     "yes": with_events("Yes", "no"),
     "dead": with_events("DEAD", " Alive "),
+    "exponent": with_events("1.0E+00", "0.0E+00"),
     "true": with_events(True, False),
     "day first": dated("%d/%m/%Y"),
     "month first": dated("%m/%d/%Y 12:00:00 AM"),
@@ -252,6 +253,7 @@ def test_a_doubt_names_the_column_a_value_and_the_argument_that_settles_it(
         (mk.read_lives, b"exit;event\n70.5;1\n71,5;0", "point in '70.5' and a decimal comma"),
         (mk.read_lives, b"exit,event\n2020-01-01,1", "read_policies"),
         (mk.read_lives, b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a table of text"),
+        (mk.read_lives, "exit,event,x\n1,1,ééé\n2,0,".encode() + b"\xe9", "Line 3 is not UTF-8"),
         (mk.read_lives, b"PK\x03\x04 cut short", "cannot be opened"),
         (mk.read_lives, "exit,event,town\n70,1,Москва".encode("cp1251"), "encoding="),
         (

@@ -122,14 +122,8 @@ def test_svd_names_the_cells_with_no_deaths_and_poisson_keeps_them():
 
 @pytest.mark.skipif(not HMD.is_dir(), reason="needs the Human Mortality Database's French files")
 def test_french_data_fit_or_are_refused_with_a_way_forward():
-    deaths, exposure = (
-        pd.read_csv(HMD / f"FRA_{kind}_1x1.txt", sep=r"\s+", skiprows=2, na_values=".")
-        for kind in ("Deaths", "Exposures")
-    )
-    men = pd.DataFrame({"year": deaths["Year"], "age": deaths["Age"].str.rstrip("+").astype(int)})
-    men = men.assign(deaths=deaths["Male"], exposure=exposure["Male"]).query(
-        "year >= 1950 and age >= 60"
-    )
+    men = mk.read_hmd(HMD / "FRA_Deaths_1x1.txt", HMD / "FRA_Exposures_1x1.txt", sex="male")
+    men = men.query("year >= 1950 and age >= 60")
     with mk.collect_warnings():
         fit = mk.lee_carter(men.query("age <= 108"))
         assert fit.converged and "no exposure" in " ".join(fit.notes)
