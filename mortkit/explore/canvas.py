@@ -21,9 +21,11 @@ T = TypeVar("T")
 class Canvas:
     """A kept figure, outside pyplot, so that no notebook front end shows it a second time."""
 
-    def __init__(self, backdrop: Callable[[Figure], Any], size: tuple[float, float]) -> None:
+    def __init__(
+        self, backdrop: Callable[[Figure], Any], size: tuple[float, float], dpi: int | None = None
+    ) -> None:
         with mpl.rc_context(style.STYLE):
-            self.figure = Figure(figsize=size)
+            self.figure = Figure(figsize=size, dpi=dpi)
             self._agg = FigureCanvasAgg(self.figure)
             self.axes = backdrop(self.figure)
             self._agg.draw()

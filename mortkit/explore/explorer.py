@@ -75,6 +75,7 @@ class Explorer:
             ],
             layout={"align_items": "flex-start"},
         )
+        self.widget.add_class("mortkit-explorer")
         with _DRAWING:
             self._canvas = Canvas(backdrop, size)
         for widget in self.inputs.values():
@@ -110,6 +111,12 @@ class Explorer:
             if self.error is not None:
                 raise self.error
         return self
+
+    def sharpen(self, dpi: int) -> Self:
+        """Draw with this many pixels to the inch, in place of 100, for a large screen."""
+        with _DRAWING:
+            self._canvas = Canvas(self.backdrop, self.size, dpi)
+            return self.set()
 
     def _moved(self, _change: object) -> None:
         with _DRAWING:
