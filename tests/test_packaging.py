@@ -35,6 +35,12 @@ def test_the_wheel_lays_out_a_working_course_outside_the_checkout(tmp_path):
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
+    # What `book` and `demo` read, and that is not Python.
+    inside = tmp_path / "site" / "mortkit"
+    for home, packed in {"docs": "_course/docs", "mortkit/course": "course"}.items():
+        for suffix in ("md", "png", "css", "js", "html", "j2", "json"):
+            for path in (ROOT / home).rglob(f"*.{suffix}"):
+                assert (inside / packed / path.relative_to(ROOT / home)).is_file()
     script = """
 import mortkit as mk
 from mortkit.course.cli import main

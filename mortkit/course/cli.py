@@ -9,6 +9,8 @@ from mortkit import __version__
 from mortkit.core.errors import counted
 from mortkit.core.files import bundled_course
 from mortkit.course import coursework, exercises, extras, folder, notebooks
+from mortkit.course.book import build_book
+from mortkit.course.demo import open_demo
 from mortkit.course.lab import open_lab
 from mortkit.course.notebooks import CourseError
 from mortkit.course.warm import warm
@@ -24,6 +26,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Split by hand: in `lab --port 9999`, argparse would take 9999 for the folder.
         ours = 2 if arguments[1:] and not arguments[1].startswith("-") else 1
         arguments, for_jupyter = arguments[:ours], arguments[ours:]
+    elif arguments[:1] == ["demo"] and {"-h", "--help"}.isdisjoint(arguments):
+        arguments, for_jupyter = arguments[:1], arguments[1:]
     options = _parser().parse_args(arguments)
     try:
         _run(options, for_jupyter)
@@ -49,6 +53,10 @@ def _parser() -> argparse.ArgumentParser:
     lab = command("lab", "lay out the course and open it; further options go to JupyterLab")
     about = f"by default this folder if it is a course, or else {DEFAULT_FOLDER}"
     lab.add_argument("folder", type=Path, nargs="?", help=about)
+    command("demo", "open the explorers as a gallery, with no code; further options go to Voilà")
+    site = command("book", "build the course and the API reference as a site that works offline")
+    site.add_argument("folder", type=Path, help="a new or empty folder, or an earlier book")
+    site.add_argument("--no-solutions", action="store_true", help="leave the solutions out")
     command("warm", "compile and cache now what a first lesson would wait for")
     for name, purpose in {
         "refresh": "run lessons in this course folder, and save their outputs",
@@ -72,6 +80,12 @@ def _run(options: argparse.Namespace, for_jupyter: list[str]) -> None:
         course = options.folder or (Path() if folder.is_course(Path()) else DEFAULT_FOLDER)
         _set_up(course.expanduser())
         open_lab(course.expanduser(), for_jupyter)
+    elif options.command == "demo":
+        extras.require("demo")
+        warm()
+        open_demo(for_jupyter)
+    elif options.command == "book":
+        _build_book(options)
     elif options.command == "coursework":
         _set_coursework(options)
     elif options.command == "warm":
@@ -98,6 +112,15 @@ def _set_coursework(options: argparse.Namespace) -> None:
         print(f"Hand out {target / 'release' / name / name}.ipynb")
     print(f"Put each student's work in {target / 'submitted'}, as ID/ASSIGNMENT/ASSIGNMENT.ipynb.")
     print("Then, in the course's folder: nbgrader autograde ASSIGNMENT, and nbgrader export.")
+
+
+def _build_book(options: argparse.Namespace) -> None:
+    extras.require("book")
+    target, course = options.folder.expanduser(), _this_course()
+    print(f"Building the book from {course.resolve()}. It takes about a minute.", flush=True)
+    for warning in build_book(course, target, solutions=not options.no_solutions):
+        print(warning, file=sys.stderr)
+    print(f"Open {(target / 'index.html').resolve().as_uri()}")
 
 
 def _set_up(course: Path) -> None:

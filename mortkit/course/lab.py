@@ -1,7 +1,7 @@
 """Opening a course folder in JupyterLab."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +15,24 @@ def lab_arguments(folder: Path, extra: Sequence[str]) -> list[str]:
         ("--ServerApp.root_dir", "--notebook-dir"): str(folder.resolve()),
         ("--LabApp.default_url",): f"/lab/tree/{FIRST_LESSON}",
     }
+    return with_defaults(defaults, extra)
+
+
+def with_defaults(defaults: Mapping[tuple[str, ...], str], extra: Sequence[str]) -> list[str]:
+    """The user's options, after each default that they have not set under any of its names."""
     given = {argument.partition("=")[0] for argument in extra}  # Jupyter refuses an option twice
     ours = [f"{names[0]}={value}" for names, value in defaults.items() if given.isdisjoint(names)]
     return [*ours, *extra]
 
 
+def prefer_this_kernel() -> None:
+    """This environment's kernel must win over any "python3" installed for the user."""
+    os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
+
+
 def open_lab(folder: Path, extra: Sequence[str]) -> None:
     """Run JupyterLab until it is shut down."""
-    # This environment's kernel must win over any "python3" installed for the user.
-    os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
+    prefer_this_kernel()
     from jupyterlab.labapp import LabApp
 
     server = LabApp.initialize_server(argv=lab_arguments(folder, extra))

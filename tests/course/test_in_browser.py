@@ -1,6 +1,5 @@
 """A student's first five minutes, in a real JupyterLab."""
 
-import os
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
 
@@ -28,10 +27,7 @@ def test_jupyter_listens_on_localhost_and_wants_its_token(lab):
 
 
 def test_a_slider_refits_the_first_lesson(lab):
-    if browser.find_chromium() is None:
-        reason = "Chromium is not on PATH. Install it, or set MORTKIT_CHROMIUM to a Chrome."
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-
+    browser.require_chromium()
     with browser.opened(lab) as page:
         assert "00_start_here.ipynb" in page.url
         expect(page.locator(".jp-RenderedImage img").first).to_be_visible(timeout=PATIENCE)
