@@ -74,12 +74,16 @@ def life_table(
     wanted = (labels >= (start or 0)) & (labels <= (np.inf if end is None else end))
     frame = frame[wanted].iloc[np.argsort(labels[wanted])]
     ages = np.sort(labels[wanted])
-    _require_every_age(ages, start, end)
-    if "age_width" in frame.columns:
+    if "age_width" in frame.columns and len(frame):
         widths = columns.amounts(frame, "age_width", "age_width", blank=np.inf)
         closure = closure or ("open" if widths[-1] == np.inf else None)
+        cure = (
+            "A life table needs single ages. Graduate deaths and exposure first; or spread an "
+            "abridged q over its n years, as 1 − (1 − q)^(1/n) at each."
+        )
         grouped = (widths != 1) & np.isfinite(widths)
-        columns.refuse_rows(frame, grouped, "The ages are grouped", "Use single ages.")
+        columns.refuse_rows(frame, grouped, "The ages are grouped", cure)
+    _require_every_age(ages, start, end)
 
     # A table saved by LifeTable.to_csv carries its own assumptions.
     saved = frame.iloc[0] if {"fractional", "open", "a0", "l"} <= set(frame.columns) else None

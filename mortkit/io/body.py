@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,19 @@ import pandas as pd
 
 from mortkit.core.arrays import Flags
 from mortkit.core.errors import DataError, counted, listing
+from mortkit.io.headers import key
 from mortkit.io.sheet import Sheet, as_text
 from mortkit.io.source import Source
 
 TOTAL = re.compile(
-    r"(?:grand |sub[- ]?)?totals?\b.{0,30}|.{0,20} total|(?:sum|summe|gesamt|all|all ages):?",
+    r"(?:grand |sub[- ]?)?totals?\b.{0,30}|.{0,20} total|"
+    r"(?:sum|summe|gesamt|all|all ages|mean|average):?",
     re.IGNORECASE,
 )
-_REMARK = re.compile(r"[#*].*|.*[^\W\d_]{2}.*[ :].*|.*[ :].*[^\W\d_]{3}.*|notes?|end", re.I | re.S)
+Missing = Collection[Any] | Mapping[str, Any]
+_REMARK = re.compile(
+    r"[#*].*|-{3,}|.*[^\W\d_]{2}.*[ :].*|.*[ :].*[^\W\d_]{3}.*|notes?|end", re.I | re.S
+)
 
 
 def is_total(cell: Any) -> bool:
@@ -24,7 +30,7 @@ def is_total(cell: Any) -> bool:
 
 
 def rows_under(
-    sheet: Sheet, header: int, keys: Collection[int], source: Source, missing: Collection[Any] = ()
+    sheet: Sheet, header: int, keys: Collection[int], source: Source, missing: Missing = ()
 ) -> Sheet:
     """The rows of data. The `keys` are columns in which such a row has a number or a date."""
     if header:
@@ -39,10 +45,19 @@ def rows_under(
         raise DataError(f"There are no rows under the header on line {sheet.lines[header]}.")
     if sheet.delimiter is not None:
         _require_even_rows(body, sheet[header : header + 1], source)
-    for marker in [missing] if isinstance(missing, str | int | float) else missing:
-        for form in _forms(marker):
-            body.cells[body.cells == form] = ""
+    _blank_out(body, sheet.texts(header), missing)
     return body[:]  # a new sheet, which has not cached which cells were filled
+
+
+def _blank_out(body: Sheet, headers: list[str], missing: Missing) -> None:
+    """Empty the cells that the user says are missing, in every column or in those named."""
+    for name, markers in missing.items() if isinstance(missing, Mapping) else [(None, missing)]:
+        places = [p for p, text in enumerate(headers) if name is None or key(text) == key(name)]
+        if not places:
+            raise DataError(f"missing= names {name!r}. Use one of {listing(headers, 30)}.")
+        for marker in markers if pd.api.types.is_list_like(markers) else [markers]:
+            for form, place in product(_forms(marker), places):
+                body.cells[body.cells[:, place] == form, place] = ""
 
 
 def _forms(marker: Any) -> set[Any]:
@@ -66,9 +81,11 @@ def _footnotes(body: Sheet, keys: Collection[int]) -> Flags:
     found = np.zeros(len(body), dtype=bool)
     for row in reversed(range(len(body))):
         cells = [cell for cell in body.cells[row] if cell != ""]
-        has_data = any(re.fullmatch(r"[-+\d.,/: ]+", str(body.cells[row, key])) for key in keys)
+        has_data = any(re.fullmatch(r"[-+\d.,/: ]+", str(body.cells[row, at])) for at in keys)
         first, rest = as_text(cells[0]), " ".join(map(as_text, cells[1:]))
         if not _REMARK.fullmatch(first[:200]) or is_total(first):
+            break
+        if len(cells) > 1 and not body.filled[row, : len(cells)].all():  # prose leaves no gaps
             break
         # A comma in "Source: registers, 2020" puts a number in a key's column.
         if (has_data and ":" not in first) or (len(cells) > 2 and re.search(r"\d", rest)):
@@ -87,7 +104,8 @@ def _totals(body: Sheet, keys: Collection[int]) -> Flags:
     found = np.asarray(says.any(axis=1) & keyless)
     if len(body) > 1:
         first = int(np.argmax(body.filled[-1]))
-        found[-1] |= says[-1, first] and says[:, first].sum() == 1
+        words = re.findall(r"[a-z]+", as_text(body.cells[-1, first]).lower().removeprefix("grand"))
+        found[-1] |= says[-1, first] and says[:, first].sum() == 1 and len(words) < 2
     return found
 
 
@@ -97,7 +115,8 @@ def _require_even_rows(body: Sheet, header: Sheet, source: Source) -> None:
     if (long := body.filled[:, width:].any(axis=1)).any():
         raise DataError(
             f"Line {listing(body.lines[long])} has more cells than the header's {width}. Put "
-            f"quotation marks round any value with {body.delimiter!r} in it, or add a header."
+            f"quotation marks round any value with {body.delimiter!r} in it, or add a header. "
+            "From R's write.table, use row.names=FALSE."
         )
     named = int(np.flatnonzero(header.filled[0])[-1]) + 1
     if (short := body.widths < named).any():
@@ -113,5 +132,6 @@ def warn_of_blanks(frame: pd.DataFrame, names: Mapping[str, str], source: Source
         if (blank := frame[role].isna()).any():
             source.warn(
                 f"Column {name!r} is empty in {counted(int(blank.sum()), 'row')} (line "
-                f"{listing(frame.index[blank])}). Fill them in or remove them before you go on."
+                f"{listing(frame.index[blank])}). Fill them in or remove them before you go on; "
+                "if they are merged cells, use .ffill()."
             )

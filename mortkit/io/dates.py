@@ -31,7 +31,7 @@ _NAMED = [
 ]
 _NUMERIC = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?{_YEAR}{_TIME}")
 _ISO = re.compile(rf"\d{{4}}[-/.]\d\d?[-/.]\d\d?{_TIME}")
-_DAY_NUMBER = re.compile(r"\d{1,7}(?:[.,]\d+)?")
+_DAY_NUMBER = re.compile(r"[1-9]\d{0,6}(?:[.,]\d+)?")
 
 
 def looks_like_date(cell: Any) -> bool:
@@ -39,6 +39,13 @@ def looks_like_date(cell: Any) -> bool:
     if not isinstance(cell, str):
         return isinstance(cell, datetime.date)
     return any(form.fullmatch(cell) for form in (_ISO, _NUMERIC, *_NAMED))
+
+
+def is_half_converted(column: pd.Series) -> bool:
+    """Whether a spreadsheet seems to have taken as dates only those that it could misread."""
+    cells = column.unique()
+    days = [cell.day for cell in cells if isinstance(cell, datetime.date)]
+    return 0 < max(days, default=0) <= 12 and any(_NUMERIC.fullmatch(str(cell)) for cell in cells)
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,8 @@ class DateStyle:
                 raise DataError(
                     f"Column {column.name!r} holds {listing(column[bad].unique(), 3)}, not a date"
                     f"{order}, in {describe_rows(column.to_frame(), bad)}. Write it like "
-                    f"2020-12-31, or read it as empty with missing=[{str(column[bad].iloc[0])!r}]."
+                    "2020-12-31, or read it as empty with "
+                    f"missing={{{column.name!r}: [{str(column[bad].iloc[0])!r}]}}."
                 )
             # Seconds reach 9999-12-31, which pandas' usual nanoseconds do not.
             dates[role] = pd.Series(np.array(days, "datetime64[s]")[coded[role][0]], column.index)

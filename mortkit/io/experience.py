@@ -1,13 +1,14 @@
 """Reading deaths and exposure, in rows or in age-by-year matrices."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from mortkit.core.errors import DataError, counted, listing, require_option
-from mortkit.io.body import is_total, warn_of_blanks
+from mortkit.io.body import Missing, is_total, warn_of_blanks
 from mortkit.io.headers import key
 from mortkit.io.labels import with_ages
 from mortkit.io.matrices import Matrix, find_matrices
@@ -34,8 +35,8 @@ def read_experience(
     columns: Columns = None,
     values: str | None = None,
     decimal: str | None = None,
-    missing: Collection[Any] = (),
-    sheet: str | int | None = None,
+    missing: Missing = (),
+    sheet: str | int | Sequence[str | int] | None = None,
     encoding: str | None = None,
     **names: str | None,
 ) -> pd.DataFrame:
@@ -51,6 +52,8 @@ def read_experience(
         The matrix of exposures, if `file` has only that of deaths.
     values
         What a lone matrix holds: "deaths", "exposure", or central rates "m".
+    sheet
+        One sheet; or two, for the matrices of deaths and of exposure.
 
     Examples
     --------
@@ -60,14 +63,19 @@ def read_experience(
     1   65        inf      40     980.0
     """
     sources = [open_source(each) for each in (file, exposure_file) if each is not None]
+    wanted = [sheet] * len(sources) if isinstance(sheet, str | int | None) else list(sheet)
+    if len(wanted) == 2 and len(sources) == 1:
+        sources.append(replace(sources[0], notes=[]))
+    if len(wanted) != len(sources):
+        raise ValueError("sheet= takes one sheet, or a list of two: the deaths and the exposure.")
     chosen, said = EXPERIENCE.chosen(columns, names), Conventions(decimal, missing=missing)
     if values is not None:
         require_option("values", values, list(_TITLES))
     matrices = []
-    for source in sources:
+    for source, one in zip(sources, wanted, strict=True):
         with source.named_in_errors():
-            sheets = read_sheets(source, sheet, encoding)
-            header = best_header(sheets, EXPERIENCE, chosen)
+            sheets = read_sheets(source, one, encoding)
+            header = best_header(source, sheets, EXPERIENCE, chosen)
             found = [m for each in sheets for m in find_matrices(each)] if header.lacks else []
             if not found and {"year", "age", "female", "male"} <= set(
                 map(key, header.sheet.texts(header.row))
@@ -77,32 +85,62 @@ def read_experience(
                 raise DataError("This is no age-by-year matrix. Read each file by itself.")
             if not found:
                 records = read_records(source, header, ["age"], said)
-                return with_notes(_from_rows(records), source)
+                return with_notes(_from_rows(records, chosen), source)
             matrices += [(source, matrix) for matrix in found]
-    return with_notes(_from_matrices(matrices, values, said), *sources)
+    frame = _from_matrices(matrices, values, said, chosen)
+    _warn_of_high_rates(frame, sources[0])
+    return with_notes(frame, *sources)
 
 
-def _from_rows(records: Records) -> pd.DataFrame:
+def _from_rows(records: Records, chosen: Mapping[str, str | None]) -> pd.DataFrame:
     source, measures = records.source, [name for name in _MEASURES if name in records.raw]
     if {"lx", "qx"} <= records.raw.keys() and key(records.header(measures[1])) in ("e", "ex"):
         raise DataError("This is a life table, whose 'ex' is no exposure. Use mk.read_table.")
+    rivals = [records.header(name) for name in records.raw if name.startswith("age")]
+    if "age" not in chosen and records.header("age") == "X" and len(rivals) > 1:  # R's row numbers
+        raise DataError(f'Each of {listing(rivals)} could be the age. Name one with age="...".')
+    if "exposure" in measures and "initial" in key(records.header("exposure")):
+        source.warn("The exposure is taken as central. If it is not, name it initial_exposure=.")
     frame = with_ages(records.typed([*measures, "year"], apart=["age"]), source)
     frame = _without_unlabelled_total(frame, measures, source)
-    warn_of_blanks(frame, {name: records.header(name) for name in ["age", *measures]}, source)
+    needed = [name for name in EXPERIENCE.synonyms if name in frame]
+    warn_of_blanks(frame, {name: records.header(name) for name in needed}, source)
     if "exposure" not in frame:
         frame["exposure"] = frame["initial_exposure"] - frame["deaths"] / 2
         source.warn("Central exposure is taken as the initial exposure less half the deaths.")
-    for definition in ("nearest", "next"):
-        if definition in key(records.header("age")) and "age_definition" not in frame:
-            frame["age_definition"] = definition
+    frame = _with_definition(frame, records.header("age"))
+    _warn_of_high_rates(frame, source)
     for name in frame.select_dtypes(exclude="number"):
         labels = frame[name].unique()
-        if (totals := [label for label in labels if is_total(label)]) and len(labels) > 1:
+        if (totals := [label for label in labels if _is_everybody(label)]) and len(labels) > 1:
             source.warn(
                 f"Column {records.header(name)!r} has {listing(totals)} beside other groups. "
                 "Select the rows that you want, or those lives will count twice."
             )
     return _with_whole_numbers(frame)
+
+
+def _is_everybody(label: object) -> bool:
+    return is_total(label) or key(label) in ("persons", "allpersons", "both", "bothsexes", "unisex")
+
+
+def _with_definition(frame: pd.DataFrame, header: str) -> pd.DataFrame:
+    for definition in ("nearest", "next"):
+        if definition in key(header) and "age_definition" not in frame:
+            return frame.assign(age_definition=definition)
+    return frame
+
+
+def _warn_of_high_rates(frame: pd.DataFrame, source: Source) -> None:
+    """The usual sign of a wrong column, a wrong decimal mark, or exposure in thousands."""
+    if {"deaths", "exposure"} <= set(frame):
+        high = frame.query("age < 90 and deaths >= 5 and deaths > 0.8 * exposure")
+        if len(high):
+            age, deaths, exposure = high.iloc[0][["age", "deaths", "exposure"]]
+            source.warn(
+                f"At age {age:g} there are {deaths:g} deaths in {exposure:g} years. Check which "
+                "column is the exposure, its units, and decimal=."
+            )
 
 
 def _with_whole_numbers(frame: pd.DataFrame) -> pd.DataFrame:
@@ -131,7 +169,10 @@ def _measure_in(source: Source, matrix: Matrix) -> str | None:
 
 
 def _from_matrices(
-    matrices: Sequence[tuple[Source, Matrix]], values: str | None, said: Conventions
+    matrices: Sequence[tuple[Source, Matrix]],
+    values: str | None,
+    said: Conventions,
+    chosen: Mapping[str, str | None],
 ) -> pd.DataFrame:
     measures = [_measure_in(*each) for each in matrices]
     names = " and ".join(dict.fromkeys(source.name for source, _ in matrices))
@@ -154,16 +195,19 @@ def _from_matrices(
     elif None in measures or len(set(measures)) < len(measures):
         raise DataError(
             f"{names} has {len(matrices)} matrices, which seem to hold {listing(measures, 8)}. "
-            "Keep one headed 'Deaths' and one headed 'Exposure', or choose with sheet= and values=."
+            "Keep one headed 'Deaths' and one headed 'Exposure', or name their two sheets in "
+            "sheet=[...]."
         )
     frames = []
     for (source, matrix), measure in zip(matrices, map(str, measures), strict=True):
         with source.named_in_errors():
-            cells = matrix.records(source, measure, said).typed([measure, "year"], apart=["age"])
+            records = matrix.records(source, measure, said, chosen)
+            cells = records.typed([measure, "year"], apart=["age"])
             warn_of_blanks(cells, {measure: measure}, source)
             frames.append(with_ages(cells, source))
     frames.sort(key=lambda frame: frame.columns[-1])
-    return _with_whole_numbers(_joined(frames, names))
+    corners = " ".join(matrix.title.rpartition("\n")[2] for _, matrix in matrices)
+    return _with_definition(_with_whole_numbers(_joined(frames, names)), corners)
 
 
 def _joined(frames: list[pd.DataFrame], names: str) -> pd.DataFrame:

@@ -10,7 +10,9 @@ from mortkit.core.errors import DataError, listing
 from mortkit.io.sheet import Sheet
 
 SEARCHED_ROWS = 200
-_UNITS = re.compile(r"[(\[]\s*(?:(?:in )?years?|yrs?|[dmy]{2,4}\W[dm]{2}\W[dmy]{2,4})\s*[)\]]")
+_UNITS = re.compile(
+    r"[(\[]\s*(?:(?:in )?years?|yrs?|lives|[dmy]{2,4}\W[dm]{2}\W[dmy]{2,4})\s*[)\]]"
+)
 
 
 def key(header: object) -> str:
@@ -85,6 +87,10 @@ class Header:
     def score(self) -> tuple[bool, int]:
         return not self.lacks, sum(map(bool, self.candidates.values()))
 
+    @property
+    def words(self) -> int:
+        return sum(text[:1].isalpha() for text in self.sheet.texts(self.row))
+
     def places(self) -> dict[str, int]:
         """The one column for each part that is there."""
         texts = self.sheet.texts(self.row)
@@ -113,7 +119,7 @@ def find_header(sheet: Sheet, shape: Shape, chosen: Mapping[str, str | None]) ->
         )
         if not tried[-1].lacks:
             return tried[-1]
-    return max(tried, key=lambda each: (each.score, sheet.filled[each.row].sum()))
+    return max(tried, key=lambda each: (each.score, each.words))
 
 
 def _candidates(

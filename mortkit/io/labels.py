@@ -21,6 +21,7 @@ _AGE_FORMS = {  # each gives the first age and the width
     rf"{_AGE}(?:[-–—]|to){_AGE}": lambda low, high: (low, high - low + 1),
     rf"\[{_AGE},{_AGE}\)": lambda low, high: (low, high - low),
     rf"{_AGE}(?:\+|plus|(?:and|or|&)(?:over|older|above|more|up))": lambda age: (age, np.inf),
+    rf"\[{_AGE},inf[)\]]": lambda age: (age, np.inf),
     rf"(?:>=|≥){_AGE}": lambda age: (age, np.inf),
     rf"(?:<|under|lessthan){_AGE}": lambda age: (0, age),
     rf"(?:<=|≤){_AGE}": lambda age: (0, age + 1),
@@ -44,7 +45,7 @@ def with_ages(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     groups = [(np.nan, 1) if is_missing(cell) else age_group(cell) for cell in cells]
     if (bad := np.array([group is None for group in groups])[codes]).any():
         first = column[bad].iloc[0]
-        cure = "Write whole ages, like 60, 60-64 or 85+."
+        cure = "Write whole ages, like 60, 60-64 or 85+, and give any groups their own column."
         if isinstance(first, datetime.date) or re.fullmatch(r"\d+-\w{3}|\w{3}-\d+", str(first)):
             cure = "Excel turns 1-4 into a date: format the column as text, and type it again."
         raise DataError(
@@ -67,9 +68,9 @@ def with_ages(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
 _YES = {"1", "true", "yes", "y", "t", "vrai", "oui", "wahr", "ja"}
 _NO = {"0", "false", "no", "n", "f", "faux", "non", "falsch", "nein"}
 _DEAD = {"dead", "died", "death", "deceased"}
-_ALIVE = {"alive", "living", "survived", "censored", "active", "inforce", "lapse", "lapsed"}
-_ALIVE |= {"surrender", "surrendered", "withdrawal", "withdrawn", "maturity", "matured"}
-_ASKS_THE_OPPOSITE = re.compile("cens|alive|surviv|living|force|active")
+_LEFT = {"lapse", "lapsed", "surrender", "surrendered", "withdrawal", "withdrawn", "matured"}
+_ALIVE = _LEFT | {"alive", "living", "survived", "censored", "active", "inforce", "maturity"}
+_ASKS_THE_OPPOSITE = re.compile("cens|alive|surviv|living|force|active|policy")
 
 
 def _code(cell: Any) -> str:
@@ -108,6 +109,11 @@ def read_deaths(column: pd.Series, death: Any, source: Source) -> pd.Series:
             )
     died = np.array([word in dead for word in words], dtype=np.int64)
     return pd.Series(died[codes], column.index)
+
+
+def has_left(column: pd.Series) -> pd.Series:
+    """The rows whose event is a word for leaving alive."""
+    return column.isin([cell for cell in column.unique() if _code(cell) in _LEFT])
 
 
 def has_other_exits(column: pd.Series) -> bool:

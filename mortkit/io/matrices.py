@@ -1,6 +1,7 @@
 """Tables with ages down one side and years along the other."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,12 +32,13 @@ class Matrix:
         """How many columns of labels come before the values."""
         return _labels_across(self.sheet.texts(0), self.across)[0]
 
-    def records(self, source: Source, value: str, conventions: Conventions) -> Records:
+    def records(
+        self, source: Source, value: str, conventions: Conventions, chosen: Mapping[str, str | None]
+    ) -> Records:
         """A record for each cell: any columns of labels, `age`, `year`, and the `value`."""
         texts, down = self.sheet.texts(0), "age" if self.across == "year" else "year"
         places = _labels_across(texts, self.across)
-        named = [p for p in range(places[0]) if key(texts[p]) in EXPERIENCE.keys(down)]
-        side = named[0] if named else places[0] - 1
+        side = self._side(down, chosen.get(down))
         body = rows_under(self.sheet, 0, [side], source, conventions.missing)
         for place in set(range(places[0], len(texts))) - set(places):
             if is_total(texts[place]):
@@ -58,7 +60,22 @@ class Matrix:
         columns = groups | {name: cells[name] for name in ("age", "year")}
         columns[value] = body.cells[:, places].ravel()
         raw = {n: pd.Series(c, lines, dtype=object, name=n) for n, c in columns.items()}
+        raw[down].name = texts[side] or down
         return Records(source, body, raw, conventions)
+
+    def _side(self, down: str, name: str | None) -> int:
+        """The column of the labels that run down: by its header, or else the most varied."""
+        headers = [key(text) for text in self.sheet.texts(0)[: self.corner]]
+        wanted = EXPERIENCE.keys(down) if name is None else {key(name)}
+        if named := [place for place, header in enumerate(headers) if header in wanted]:
+            return named[0]
+        if name is not None:
+            raise DataError(f"The matrix has no column {name!r}. Correct {down}=, or leave it out.")
+        read = age_group if down == "age" else _year
+        labels = [
+            {read(as_text(c)) for c in column} for column in self.sheet.cells.T[: self.corner]
+        ]
+        return int(np.argmax([len(each) for each in labels]))
 
 
 def _year(text: str) -> str | None:

@@ -23,8 +23,8 @@ _WITH_POINT = re.compile(
     r"(?:\.\d*)?(?:[eE][-+]?\d{1,3})?",
     re.ASCII,
 )
-# Most cells are like these, which need no second reading: 12, 12.5 or 0.125, but not 12.125.
-_PLAIN = re.compile(r"-?\d+(\.\d\d?|\.\d{4,})?", re.ASCII)
+# Most cells are like these, which need no second reading: 12, 12.5 or 12,5, but not 12.125.
+_PLAIN = re.compile(r"-?\d+(?:([.,])(?:\d\d?|\d{4,}))?", re.ASCII)
 _CURRENCY = re.compile("[$£€¥₹]")
 
 
@@ -45,7 +45,8 @@ def _both_ways(cell: Any) -> tuple[float, float]:
     if not isinstance(cell, str):
         return (cell, cell) if isinstance(cell, int | float) else (np.nan, np.nan)
     if plain := _PLAIN.fullmatch(cell):
-        return float(cell), np.nan if plain[1] else float(cell)
+        number = float(cell.replace(",", "."))
+        return np.nan if plain[1] == "," else number, np.nan if plain[1] == "." else number
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
     if text.startswith("(") and text.endswith(")"):  # an accountant's minus
         text = f"-{text[1:-1]}"
@@ -147,7 +148,8 @@ def _require_numbers(column: Readings, decimal: str | None) -> None:
         first, mark = str(column.cells[bad][0]), f" with decimal={decimal!r}" if decimal else ""
         raise DataError(
             f"Column {name!r} holds {listing(column.cells[bad], 3)}, not a number{mark}, in "
-            f"{column.rows(bad)}. Correct the file, or read it as empty with missing=[{first!r}]."
+            f"{column.rows(bad)}. Correct the file, or read it as empty with "
+            f"missing={{{name!r}: [{first!r}]}}."
         )
     if not column.marks:
         comma, point = (column.cells[column.unreadable(mark)][0] for mark in ".,")

@@ -1,15 +1,17 @@
 """Reading lives, policies and panels from the files that people keep them in."""
 
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from mortkit.core.errors import DataError
-from mortkit.io.body import warn_of_blanks
+from mortkit.core.columns import describe_rows
+from mortkit.core.errors import DataError, listing
+from mortkit.io.body import Missing, warn_of_blanks
 from mortkit.io.dates import LatestYear, looks_like_date
 from mortkit.io.headers import Shape, key, unused_name
-from mortkit.io.labels import has_other_exits, read_deaths
+from mortkit.io.labels import OLDEST_AGE, has_left, has_other_exits, read_deaths
 from mortkit.io.records import Conventions, Records, best_header, read_records
 from mortkit.io.shapes import LIVES, PANEL, POLICIES
 from mortkit.io.source import Source, open_source, with_notes
@@ -24,7 +26,7 @@ def read_lives(
     columns: Columns = None,
     death: Any = None,
     decimal: str | None = None,
-    missing: Collection[Any] = (),
+    missing: Missing = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
     **names: str | None,
@@ -46,7 +48,7 @@ def read_lives(
     decimal
         "." or ",", if the numbers do not show it.
     missing
-        Further values that mean "empty", such as ["unknown", -99].
+        Further values that mean "empty", such as ["unknown", -99]; or a dict of them, by header.
     sheet
         The name of a workbook's sheet, or its place from 0, if several could be meant.
     encoding
@@ -68,6 +70,8 @@ def read_lives(
         _refuse_dates(records, times, "Use mk.read_policies for a file of dates.")
         frame = _with_deaths(records.typed(times, apart=["event"]), records, death)
         warn_of_blanks(frame, {name: records.header(name) for name in times}, source)
+        if "entry" not in frame and "entry" not in chosen:
+            _warn_of_unused(frame, "entry", "start|entry|enter|begin|join", "if", records)
         if end == "duration":
             frame = _exit_from_duration(frame, records, "duration" in chosen)
     return with_notes(frame, source)
@@ -81,7 +85,7 @@ def read_policies(
     dayfirst: bool | None = None,
     latest_year: LatestYear = None,
     decimal: str | None = None,
-    missing: Collection[Any] = (),
+    missing: Missing = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
     **names: str | None,
@@ -112,6 +116,10 @@ def read_policies(
             frame = _with_deaths(frame, records, death)
         if "death_date" in frame:
             frame = _with_death_dates(frame, records)
+        if "event" in records.raw:
+            undated = has_left(records.raw["event"]) & frame["exit"].isna()
+            problem = "A life that has left has no date of exit, and so counts as in force,"
+            _warn_of_rows(undated, problem, records)
         warn_of_blanks(frame, {name: records.header(name) for name in ("birth", "entry")}, source)
     return with_notes(frame, source)
 
@@ -121,7 +129,7 @@ def read_panel(
     *,
     columns: Columns = None,
     decimal: str | None = None,
-    missing: Collection[Any] = (),
+    missing: Missing = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
     **names: str | None,
@@ -156,7 +164,7 @@ def _records(
     sheet: str | int | None,
     encoding: str | None,
 ) -> Records:
-    header = best_header(read_sheets(source, sheet, encoding), shape, chosen)
+    header = best_header(source, read_sheets(source, sheet, encoding), shape, chosen)
     return read_records(source, header, keys, conventions)
 
 
@@ -165,6 +173,26 @@ def _refuse_dates(records: Records, names: Sequence[str], cure: str) -> None:
         cells = [cell for cell in records.raw[name].head(20) if cell != ""]
         if cells and all(map(looks_like_date, cells)):
             raise DataError(f"Column {records.header(name)!r} holds dates, as {cells[0]}. {cure}")
+
+
+def _warn_of_rows(at_fault: pd.Series, problem: str, records: Records) -> None:
+    if at_fault.any():
+        rows = describe_rows(at_fault.to_frame(), at_fault.to_numpy())
+        records.source.warn(f"{problem} in {rows}. Check those rows.")
+
+
+def _warn_of_unused(
+    frame: pd.DataFrame, role: str, sign: str, kinds: str, records: Records
+) -> None:
+    """Point out columns of these `kinds` of dtype that may be the one that was not found."""
+    others = [name for name in records.raw if name not in POLICIES.synonyms and name in frame]
+    if alike := [
+        records.header(n) for n in others if re.search(sign, n) and frame[n].dtype.kind in kinds
+    ]:
+        records.source.warn(
+            f"There is no column for {role!r}, and {listing(alike)} is not being used for it. Pass "
+            f"{role}={alike[0]!r} to use it."
+        )
 
 
 def _with_deaths(frame: pd.DataFrame, records: Records, death: Any) -> pd.DataFrame:
@@ -188,26 +216,28 @@ def _exit_from_duration(frame: pd.DataFrame, records: Records, was_named: bool) 
             f"{frame['duration'].iloc[0]:g} in column {name!r} could be the exit, or the time from "
             f"entry to exit. Say which with exit={name!r} or duration={name!r}."
         )
-    records.source.note(f"The exit is {records.header('entry')!r} plus {name!r}.")
-    return frame.assign(exit=frame["entry"] + frame["duration"])
+    exits, message = frame["entry"] + frame["duration"], f"The exit is the entry plus {name!r}."
+    if frame["entry"].max() <= OLDEST_AGE < exits.max():
+        records.source.warn(f"{message} That reaches {exits.max():g}: check that the units agree.")
+    else:
+        records.source.note(message)
+    return frame.assign(exit=exits)
 
 
 def _with_death_dates(frame: pd.DataFrame, records: Records) -> pd.DataFrame:
     """A life dies under observation if it has a date of death, and had not left by then."""
     died, name = frame["death_date"], records.header("death_date")
-    if "exit" not in frame and "exit_reason" in frame:
-        raise DataError(
-            f"Some lives left without dying, but {name!r} dates only the deaths. Name the column "
-            'that dates every exit with exit="...".'
-        )
-    left = frame.get("exit", died)
+    if "exit" not in frame:
+        _warn_of_unused(frame, "exit", "", "M", records)
+    left = frame.get("exit", pd.Series(pd.NaT, died.index, died.dtype))
     observed = died.notna() & ~(left < died)
     if "event" in frame:
-        observed &= frame["event"] == 1
-    elif (late := died.notna() & ~observed).any():
-        records.source.warn(
-            f"{name!r} is after the exit in {late.sum():,} rows, from line {late.idxmax()}. They "
-            "count as alive at exit."
-        )
+        dead = frame["event"] == 1
+        problem = f"{name!r} disagrees with {records.header('event')!r}, which is followed,"
+        _warn_of_rows(died.notna() & (observed != dead), problem, records)
+        observed &= dead
+    else:
+        problem = f"{name!r} is after the exit, so the life counts as alive,"
+        _warn_of_rows(died.notna() & ~observed, problem, records)
     event = frame.get("event", observed.astype("int64"))
     return frame.assign(exit=left.mask(observed, died), event=event)

@@ -1,16 +1,15 @@
 """From a file to a frame with a row for each record, and each column of its proper type."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mortkit.core.errors import DataError, listing
-from mortkit.io.body import rows_under
-from mortkit.io.dates import DateStyle, LatestYear, looks_like_date
+from mortkit.io.body import Missing, rows_under
+from mortkit.io.dates import DateStyle, LatestYear, is_half_converted, looks_like_date
 from mortkit.io.headers import Header, Shape, find_header, tidy_name, unused_name
 from mortkit.io.numbers import Readings, is_missing, read_numbers, whole_if_possible
 from mortkit.io.sheet import Sheet, as_text, only_sheet
@@ -27,7 +26,7 @@ class Conventions:
     decimal: str | None = None
     dayfirst: bool | None = None
     latest_year: LatestYear = None
-    missing: Collection[Any] = field(default=())
+    missing: Missing = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,12 @@ class Records:
         said, raw = self.conventions, self.raw
         style = DateStyle(said.dayfirst, said.latest_year, self.sheet.epoch)
         done, style = style.read({name: raw[name] for name in dates if name in raw})
+        for name in done:
+            if self.sheet.delimiter is None and is_half_converted(raw[name]):
+                self.source.warn(
+                    f"Column {self.header(name)!r} mixes text with dates whose days are all 12 or "
+                    "less. Excel may have swapped their days and months: use the original file."
+                )
         done |= {name: raw[name] for name in apart if name in raw}
         readings = {name: Readings(raw[name]) for name in raw if name not in done}
         numeric = [n for n, cells in readings.items() if n in numbers or self._is_numeric(n, cells)]
@@ -101,11 +106,20 @@ class Records:
             )
 
 
-def best_header(sheets: Sequence[Sheet], shape: Shape, chosen: Mapping[str, str | None]) -> Header:
+def best_header(
+    source: Source, sheets: Sequence[Sheet], shape: Shape, chosen: Mapping[str, str | None]
+) -> Header:
     """The header of the one sheet that has this shape; or if none has, the nearest miss."""
     headers = [find_header(sheet, shape, chosen) for sheet in sheets]
     if whole := [header.sheet for header in headers if not header.lacks]:
-        only_sheet(whole)
+        name = only_sheet(whole).name
+        if near := [
+            header.sheet.name for header in headers if header.lacks and header.score[1] > 1
+        ]:
+            source.warn(
+                f"Only the sheet {name!r} is read, but {listing(near)} has some of the same "
+                "columns. Name the one that you want with sheet=."
+            )
     return max(headers, key=lambda header: header.score)
 
 

@@ -12,8 +12,8 @@ _EVENT = (
     "censored censor cens alive"
 )
 AGE = (
-    "x age_x ages attained_age age_group age_band age_last age_last_birthday alb age_nearest "
-    "age_nearest_birthday age_next age_next_birthday"
+    "x age_x ages attained_age age_group agegrp age_band age_last age_last_birthday alb "
+    "age_nearest age_nearest_birthday age_next age_next_birthday"
 )
 DEATHS = "d dx dxt d_x_t death actual_deaths observed_deaths number_of_deaths death_count deces"
 EXPOSURE = (
@@ -27,9 +27,9 @@ LIVES = Shape(
     {
         "id": _ID,
         "entry": "entry_age age_at_entry age_entry age_in ageentry entry_time start start_age "
-        "start_time tstart enter issue_age age_at_issue",
+        "age_at_start start_time tstart enter issue_age age_at_issue",
         "exit": "exit_age age_at_exit age_exit age_out exit_time stop stop_age tstop end end_age "
-        "end_time",
+        "age_at_end end_time",
         "duration": "time futime follow_up follow_up_time survival_time time_to_event lifetime",
         "event": _EVENT,
     },
@@ -43,7 +43,8 @@ POLICIES = Shape(
         "entry": "doe entry_date date_of_entry start start_date issue_date date_of_issue "
         "inception inception_date commencement_date date_joined entered",
         "exit": "dox exit_date date_of_exit end end_date termination_date date_of_termination "
-        "date_left date_of_leaving",
+        "date_left date_of_leaving lapse_date date_of_lapse withdrawal_date date_of_withdrawal "
+        "surrender_date",
         "event": _EVENT,
         "death_date": "dod date_of_death",
     },

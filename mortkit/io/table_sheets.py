@@ -19,6 +19,7 @@ from mortkit.io.sheet import Sheet, as_text, only_sheet
 from mortkit.io.source import Source
 
 _SCALE = re.compile(r"improv|\bscale\b|\bMP\W?\d{4}", re.IGNORECASE)
+_NOT_Q = re.compile(r"^n?[pldeLT]_?x?$|(?i:\bmu|μ|force|central|surviv|expect|1[ ,]?000|%|\bper\b)")
 
 
 @dataclass(frozen=True)
@@ -62,15 +63,19 @@ def from_sheets(
                 'Nothing says what this matrix holds. Pass values="improvement", "q" or "m".'
             )
         values = values or "improvement"
-        frame = table.matrix.records(source, values, said).typed([values, "year"], apart=["age"])
+        records = table.matrix.records(source, values, said, {})
+        frame = records.typed([values, "year"], apart=["age"])
         frame["year"] = whole_if_possible(frame["year"])
         warn_of_blanks(frame, {values: values}, source)
     if "improvement" in frame:
         # A scale's first and last ages stand for all beyond them, so "≤ 20" is its age 20.
         frame["age"] = frame["age"].map(lambda age: re.sub(r"^(<=|≤) *|\+$", "", as_text(age)))
     frame = with_ages(frame, source)
-    if sex is not None and "sex" in frame:
-        frame = frame[frame["sex"].astype(str).map(sex_in) == sex].drop(columns="sex")
+    by_sex = next((name for name in ("sex", "gender") if name in frame), None)
+    if sex is not None and by_sex is None and table.sex is None:
+        source.warn(f"Nothing in it says which sex it is for, so sex={sex!r} has no effect.")
+    if sex is not None and by_sex is not None:
+        frame = frame[frame[by_sex].astype(str).map(sex_in) == sex].drop(columns=by_sex)
         if frame.empty:
             raise DataError(f"No row has sex={sex!r}. Leave it out, and select the rows yourself.")
     return name, frame
@@ -159,8 +164,8 @@ def _from_columns(
 ) -> pd.DataFrame:
     sheet, (age, *places) = table.sheet, table.places
     body, texts = rows_under(sheet, table.header, [age], source), sheet.texts(table.header)
-    # Columns side by side cover different ages.
-    body = body[np.asarray(body.filled[:, places].any(axis=1))]
+    if len(given := np.flatnonzero(body.filled[:, places].any(axis=1))):
+        body = body[given[0] : given[-1] + 1]  # columns side by side cover different ages
     raw = {"age": body.column(age, texts[age] or "age")}
     for place in places:
         if (name := _name(texts[place])) in ("q", "m") and name in raw:
@@ -171,11 +176,17 @@ def _from_columns(
         raw[unused_name(name, raw)] = body.column(place, texts[place])
     rates: list[str] = [name for name in ("q", "m", "improvement") if name in raw]
     if not rates:
+        if values is None and _NOT_Q.search(texts[places[0]]):
+            raise DataError(
+                f"Column {texts[places[0]]!r} does not look like q for one life. Say what to call "
+                'it with values="q" or "m", and convert it after reading.'
+            )
         is_scale = _SCALE.search(f"{table.title} {table.heading}")
         rates, (_, name) = [values or ("improvement" if is_scale else "q")], raw
         raw = {"age": raw["age"], rates[0]: raw[name]}
         source.note(f"Column {texts[places[0]]!r} is read as {rates[0]!r}. Change it with values=.")
     frame = Records(source, body, raw, said).typed(rates, apart=["age"])
+    warn_of_blanks(frame, {rates[0]: str(raw[rates[0]].name)}, source)
     if (large := frame[rates[0]][frame[rates[0]] > (1 if rates[0] != "m" else 10)]).any():
         source.warn(
             f"Column {raw[rates[0]].name!r} holds {listing(large, 3)}, so it is not a rate for one "

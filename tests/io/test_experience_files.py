@@ -117,3 +117,18 @@ def test_totals_with_no_label_or_among_the_groups_are_pointed_out():
     assert frame["age"].tolist() == [60, 61] and "line 4 as a total" in warned
     text = "sex,age,deaths,exposure\nTotal,60,3,30\nF,60,1,10\nM,60,2,20"
     assert "count twice" in read(mk.read_experience, text)[1]
+    assert "count twice" in read(mk.read_experience, text.replace("Total", "Persons"))[1]
+
+
+def test_expected_deaths_are_not_quietly_taken_for_exposure():
+    assert "21 deaths in 20 years" in read(mk.read_experience, "Age,Deaths,E\n60,21,20")[1]
+
+
+def test_two_sheets_of_many_can_be_named_and_the_ages_found_among_other_labels():
+    def labelled(rows):
+        return [["Nearest age", "Sex", *rows[0][1:]], *([r[0], 1, *r[1:]] for r in rows[1:])]
+
+    book = as_xlsx(A=labelled(DEATHS), B=labelled(EXPOSURE), C=DEATHS)
+    frame = mk.read_experience(book, sheet=["A", "B"])
+    assert_frame_equal(frame[list(LONG)], LONG)
+    assert set(frame["age_definition"]) == {"nearest"}

@@ -252,3 +252,9 @@ def test_the_real_tables_agree_with_other_copies_of_them():
         assert_frame_equal(mk.improvement_scale(frame).table, mk.improvement_scale(name).table)
     uk = mk.read_table(REAL / "ons/nationallifetables3yearuk.xlsx", sheet="2017-2019", sex="female")
     assert mk.life_table(uk).expectation(65) == pytest.approx(uk["e"][65], abs=0.015)
+
+
+def test_a_table_in_rows_is_selected_by_sex_and_keeps_a_gap():
+    rows = "Gender,Age,qx\nM,60,0.01\nF,60,0.008\nF,61,\nF,62,0.009"
+    frame, warned = read(mk.read_table, rows, sex="female")
+    assert frame["age"].tolist() == [60, 61, 62] and "line 4" in warned

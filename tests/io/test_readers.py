@@ -171,6 +171,7 @@ def test_totals_and_footnotes_are_left_out_and_named(reader, save):
 def test_a_life_that_only_sounds_like_a_total_or_a_note_is_kept():
     frame = mk.read_lives(b"employer,exit,event\nTotal,70,1\nAll,71,0\nTotal,72,1\nNote: Ltd,73,0")
     assert frame["exit"].tolist() == [70, 71, 72, 73]
+    assert len(mk.read_lives(b"cover,exit,event\nTerm,60,1\nTotal disability,62,1")) == 2
 
 
 @given(
@@ -231,8 +232,16 @@ DAY = pd.Timestamp
          {"columns": {"exit": "END"}}, "exit", 70),
         (mk.read_lives, "Title\nAlter,event\n60,1", "Line 2 has 'Alter', 'event'.*columns=",
          {"columns": {"Alter": "exit"}}, "exit", 60),
-        (mk.read_lives, "exit,event\n60,1\nunknown,0", r"'unknown'.*line 3.*missing=\['unknown'\]",
+        (mk.read_lives, "exit,event\n60,1\nunknown,0", r"'unknown'.*line 3.*missing={'exit'",
          {"missing": ["unknown"]}, "exit", 60),
+        (mk.read_policies, "dob,entry,exit,event\n19500101,20100101,0,0", "missing={'exit': ..0",
+         {"missing": {"exit": [0]}}, "event", 0),
+        (mk.read_lives, "exit,Policy status\n70,1\n71,0", "'Policy status' holds.*death=",
+         {"death": 0}, "event", 0),
+        (mk.read_experience, "X,age2,Dx,ETR\n1,60,1,10", "'X', 'age2' could be the age",
+         {"age": "age2"}, "age", 60),
+        (mk.read_table, "Age,mu_x\n90,0.2", "'mu_x' does not look like q.*values=",
+         {"values": "m"}, "m", 0.2),
     ],
 )  # fmt: skip
 def test_a_doubt_names_the_column_a_value_and_the_argument_that_settles_it(
@@ -262,6 +271,7 @@ def test_a_doubt_names_the_column_a_value_and_the_argument_that_settles_it(
             "'31/02/1950', not a date.*line 2",
         ),
         (mk.read_policies, POLICY.format("1950").encode(), "holds years"),
+        (mk.read_policies, POLICY.format("020451").encode(), "'020451', not a date"),
         (mk.read_policies, POLICY.format("500131").encode(), "'500131', not a date"),
         (mk.read_experience, b"age,deaths,exposure\n01-Apr,1,10", "Excel turns 1-4 into a date"),
         (mk.read_experience, b"age,deaths,exposure (000s)\n60,1,10", "no column for 'exposure'"),
@@ -277,6 +287,9 @@ def test_what_cannot_be_read_is_refused_with_the_cause(reader, content, message)
     ("text", "message"),
     [
         ("exit,event\n70,1\n,0", "'exit' is empty in 1 row (line 3)"),
+        ("Age when joined,exit,event\n60,70,1", "Pass entry='Age when joined'"),
+        ("entry,futime,event\n60,3650,1", "check that the units agree"),
+        ("name,exit,event\nAnn Li,70,1\nBo Li,,alive", "'exit' is empty"),
         ("exit,event,sex\n70,1,M\n71,0,m", "differ only in case"),
         ("exit,event,sex\n70,1,M\n71,0", "Line 3 has fewer cells"),
         ("exit,event,bmi\n70,1,20\n71,0,21\n72,0,?", "holds '?' among its numbers"),
@@ -301,6 +314,29 @@ def test_a_date_of_death_stands_for_the_event():
     )
     assert frame["event"].tolist() == [1, 0, 0] and "line 3" in warned
     assert mk.exposure(frame, end="2014-12-31")["exposure"].sum() == pytest.approx(2 + 1 + 5)
+
+
+@pytest.mark.parametrize(
+    ("headers", "row", "years", "message"),
+    [
+        ("Lapse date,DOD", "2012-01-01,", 2, ""),
+        ("Ceased,DOD", "2012-01-01,", 11, "Pass exit='Ceased'"),
+        ("exit,status", ",Lapsed", 11, "counts as in force"),
+        ("exit,status,DOD", ",In force,2015-01-01", 11, "'DOD' disagrees with 'status'"),
+        ("exit,died,DOD", "2012-01-01,1,2018-01-01", 2, "'DOD' disagrees with 'died'"),
+    ],
+)
+def test_an_exit_in_another_column_is_used_or_pointed_out(headers, row, years, message):
+    frame, warned = read(mk.read_policies, f"dob,entry,{headers}\n1950-01-01,2010-01-01,{row}")
+    assert mk.exposure(frame, end="2020-12-31")["exposure"].sum() == pytest.approx(years)
+    assert message in warned and bool(message) == bool(warned)
+
+
+def test_a_workbook_that_was_half_read_is_pointed_out():
+    header, rest = ["dob", "entry", "exit", "event"], ["2010-01-01", "", 0]
+    rows = [header, [date(1950, 3, 4), *rest], ["25/01/1950", *rest]]
+    warned = read(mk.read_policies, as_xlsx(A=rows, B=[header[:3]]))[1]
+    assert "swapped their days and months" in warned and "'B' has some of the same" in warned
 
 
 def test_a_column_that_is_passed_over_cannot_be_taken_for_the_chosen_one():
