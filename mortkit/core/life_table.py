@@ -119,7 +119,9 @@ class LifeTable(Result):
             raise ValueError("age= has a missing value. Pass exact ages.")
         return self._share_alive(np.maximum(ages, start)) / self._share_alive(start)
 
-    def expectation(self, age: float, term: float | None = None, *, curtate: bool = False) -> float:
+    def life_expectancy(
+        self, age: float, term: float | None = None, *, curtate: bool = False
+    ) -> float:
         """The years that a life can expect to live, within `term`; whole years if `curtate`."""
         return self.annuity(age, 0, term, frequency=1 if curtate else math.inf, due=False)
 

@@ -71,7 +71,7 @@ def convergence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
             xlim=years[[0, -1]], ylim=(-4, 8), xlabel="Year", ylabel="Improvement at 70 to 79, %"
         )
         none: dict[str, Any] = {"color": style.GREY, "linestyle": "--", "linewidth": 2}
-        lives.axhline(now := base.expectation(AGE), **none)
+        lives.axhline(now := base.life_expectancy(AGE), **none)
         lives.set(
             xlim=retiring[[0, -1]], ylim=(now - 1, now + 11), xlabel=f"Year of reaching {AGE}"
         )

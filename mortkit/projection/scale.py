@@ -140,7 +140,7 @@ def improvement_scale(
     --------
     >>> import mortkit as mk
     >>> scale, base = mk.improvement_scale("MP-2014 male"), mk.standard_table("RP-2014 male")
-    >>> round(scale.life_table(base, 2014, born=1949).expectation(65), 1)
+    >>> round(scale.life_table(base, 2014, born=1949).life_expectancy(65), 1)
     21.6
     """
     name = getattr(source, "attrs", {}).get("name", "your scale")

@@ -21,7 +21,7 @@ def test_three_ages_by_hand():
     life = mk.life_table(THREE, radix=100)
     expected = [[100, 20, 90, 170, 1.7], [80, 40, 60, 80, 1], [40, 40, 20, 20, 0.5]]
     assert_allclose(life.table[["l", "d", "L", "T", "e"]], expected)
-    assert life.expectation(90, curtate=True) == pytest.approx(1.2)
+    assert life.life_expectancy(90, curtate=True) == pytest.approx(1.2)
     assert life.annuity(90, 0.25) == pytest.approx(1 + 0.8 * 0.8 + 0.64 * 0.4)
     assert life.insurance(90, 0.25, 2) == pytest.approx(0.8 * 0.2 + 0.64 * 0.4)
     assert life.net_premium(90, 0.25, 2, endowment=True) == pytest.approx(
@@ -34,7 +34,7 @@ def test_am92_as_published():
     assert AM92.survival(65, start=60) == pytest.approx(8821.2612 / 9287.2164, abs=1e-8)
     assert [round(AM92.annuity(age, 0.04), 3) for age in (40, 60, 65)] == [20.005, 14.134, 12.276]
     assert [round(AM92.insurance(age, 0.04), 5) for age in (40, 60)] == [0.23056, 0.45640]
-    assert round(AM92.expectation(60, curtate=True), 3) == 20.670
+    assert round(AM92.life_expectancy(60, curtate=True), 3) == 20.670
 
 
 def test_the_standard_ultimate_life_table_as_published():
@@ -54,7 +54,7 @@ def test_a_constant_force_in_closed_form(age):
         0.02,
         math.log(1.05),
     )
-    assert life.expectation(age) == pytest.approx(1 / force, rel=1e-10)
+    assert life.life_expectancy(age) == pytest.approx(1 / force, rel=1e-10)
     assert life.annuity(age, 0.05) == pytest.approx(1 / -math.expm1(-force - delta), rel=1e-10)
     assert life.annuity(age, 0.05, frequency=math.inf) == pytest.approx(
         1 / (force + delta), rel=1e-10
@@ -67,7 +67,7 @@ def test_a_constant_force_in_closed_form(age):
 def test_de_moivre_in_closed_form():
     life = mk.life_table(pd.Series(1 / (100 - np.arange(100)), name="q"))
     assert_allclose(life.table["e"], (100 - np.arange(100)) / 2)
-    assert life.expectation(40.5) == pytest.approx(59.5 / 2)
+    assert life.life_expectancy(40.5) == pytest.approx(59.5 / 2)
     assert life.insurance(40, 0.05) == pytest.approx((1 - 1.05**-60) / 0.05 / 60)
 
 
@@ -207,4 +207,4 @@ def test_the_column_named_is_the_one_used():
 def test_stopping_a_law_early_does_not_freeze_its_force():
     law = mk.Gompertz(2e-5, 1.1)
     early, whole = mk.life_table(law, 20, 85), mk.life_table(law, 20)
-    assert early.expectation(65) == pytest.approx(whole.expectation(65), rel=0.01)
+    assert early.life_expectancy(65) == pytest.approx(whole.life_expectancy(65), rel=0.01)

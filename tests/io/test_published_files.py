@@ -81,7 +81,7 @@ def test_a_life_table_is_of_one_sex_and_closes_with_its_open_age():
     file = hmd("Utopia, Life tables (period 1x1), Females", *rows, header=header)
     frame = mk.read_hmd(file, sex="female")
     assert frame.loc[0, ["l", "L", "T"]].tolist() == [100, 80, 200]
-    assert mk.life_table(frame).expectation(109) == pytest.approx(2)
+    assert mk.life_table(frame).life_expectancy(109) == pytest.approx(2)
     with pytest.raises(mk.DataError, match="sex='female'"):
         mk.read_hmd(file, sex="male")
 
@@ -224,7 +224,9 @@ def test_the_real_french_files():
     assert men.loc[(2010, 65), ["deaths", "exposure"]].tolist() == [3901, 270_902.74]
     assert len(men) == 208 * 111 and (men["m"].isna() == (men["exposure"] == 0)).all()
     tables = mk.read_hmd(REAL / "hmd/FRA2020_mltper_1x1.txt").query("year == 2010")
-    assert mk.life_table(tables).expectation(65) == pytest.approx(tables["e"].iloc[65], abs=0.006)
+    assert mk.life_table(tables).life_expectancy(65) == pytest.approx(
+        tables["e"].iloc[65], abs=0.006
+    )
 
 
 @real
@@ -251,7 +253,7 @@ def test_the_real_tables_agree_with_other_copies_of_them():
     ]:
         assert_frame_equal(mk.improvement_scale(frame).table, mk.improvement_scale(name).table)
     uk = mk.read_table(REAL / "ons/nationallifetables3yearuk.xlsx", sheet="2017-2019", sex="female")
-    assert mk.life_table(uk).expectation(65) == pytest.approx(uk["e"][65], abs=0.015)
+    assert mk.life_table(uk).life_expectancy(65) == pytest.approx(uk["e"][65], abs=0.015)
 
 
 def test_a_table_in_rows_is_selected_by_sex_and_keeps_a_gap():

@@ -90,7 +90,7 @@ def test_life_tables_read_a_column_and_a_diagonal():
 def test_each_paths_values_are_those_of_its_life_table(name):
     scenarios = FITS[name].simulate(55, 5, seed=1).with_basis(0.02, multiple=0.8, seed=1)
     table = scenarios.life_table(3, born=1948)
-    assert scenarios.life_expectancy(65)[3] == pytest.approx(table.expectation(65))
+    assert scenarios.life_expectancy(65)[3] == pytest.approx(table.life_expectancy(65))
     for options in [{}, {"term": 10, "deferred": 5}, {"term": 7, "due": False}, {"term": 99}]:
         assert scenarios.annuity(65, 0.03, **options)[3] == pytest.approx(
             table.annuity(65, 0.03, **options)

@@ -127,7 +127,7 @@ def test_french_data_fit_or_are_refused_with_a_way_forward():
     with mk.collect_warnings():
         fit = mk.lee_carter(men.query("age <= 108"))
         assert fit.converged and "no exposure" in " ".join(fit.notes)
-        assert 15 < fit.forecast(60).life_table(born=1950).expectation(65) < 25
+        assert 15 < fit.forecast(60).life_table(born=1950).life_expectancy(65) < 25
         assert mk.fit_mortality(men, "APC").converged
         for refused in (lambda: mk.cbd(men), lambda: mk.lee_carter(men, "svd")):
             with pytest.raises(mk.DataError, match=r"age 10\d in \d{4}.*Ages 60 to 10\d have no"):

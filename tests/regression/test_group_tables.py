@@ -91,7 +91,7 @@ def test_each_simulation_is_a_refit_of_all_three_models_to_the_same_deaths():
         cost = table.insurance(31, 0.04, 20) * 1.04**0.5
         assert RISK.liability("Togo", 31, 20, 0.04).table.loc[7, model] == pytest.approx(cost)
         years = RISK.life_expectancy("Togo", 30, 25).table.loc[7, model]
-        assert years == pytest.approx(table.expectation(30, 25))
+        assert years == pytest.approx(table.life_expectancy(30, 25))
 
 
 def test_binomial_draws_are_binomial_and_normal_draws_are_redrawn_until_positive():
