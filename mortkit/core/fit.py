@@ -120,7 +120,7 @@ def warn_about(optimum: Optimum) -> tuple[str, ...]:
     if not optimum.converged:
         problems.append(
             "The search did not converge, so there are no standard errors. Try other values in "
-            "start={...}, or a simpler model."
+            "guess={...}, or a simpler model."
         )
     if optimum.on_bound.any():
         problems.append(

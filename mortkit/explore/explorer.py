@@ -33,6 +33,9 @@ class Explorer:
         Called at every move with those axes, and each control's value as a keyword. It fits the
         model, draws with ordinary matplotlib calls, and returns the line of numbers. The limits
         hold still. Its text must not use $mathematics$, which is not safe on another thread.
+    slow
+        For a fit that cannot keep up with a drag. The sliders then fire when they are released,
+        and the explorer shows that it is working.
 
     Examples
     --------
@@ -55,11 +58,12 @@ class Explorer:
         backdrop: Callable[[Figure], Any],
         draw: Callable[..., str],
         size: tuple[float, float] = (9, 3.7),
+        slow: bool = False,
     ) -> None:
         self.title, self.backdrop, self.draw, self.size = title, backdrop, draw, size
         self.controls = {control.name: control for control in controls}
         self.inputs = {name: control.widget() for name, control in self.controls.items()}
-        self.readout = ""
+        self.slow, self.readout = slow, ""
         self.notes: list[str] = []
         self.error: Exception | None = None
         self._setting = False
@@ -80,6 +84,8 @@ class Explorer:
             self._canvas = Canvas(backdrop, size)
         for widget in self.inputs.values():
             widget.observe(self._moved, "value")
+            if slow and widget.has_trait("continuous_update"):
+                widget.continuous_update = False
             # Echoing each move back to the browser would only delay the picture.
             widget._value_metadata = widget._index_metadata = {"echo_update": False}
         self.set()
@@ -120,8 +126,11 @@ class Explorer:
 
     def _moved(self, _change: object) -> None:
         with _DRAWING:
-            if not self._setting:
-                self._refit()
+            if self._setting:
+                return
+            if self.slow:
+                self._text.value = _as_html("Working…", _ALERT)
+            self._refit()
 
     def _refit(self) -> None:
         try:

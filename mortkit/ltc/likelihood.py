@@ -8,8 +8,8 @@ import pandas as pd
 
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
-from mortkit.core.ascent import Slope
 from mortkit.core.errors import DataError, listing
+from mortkit.core.optimise import Slope
 from mortkit.ltc.cells import CohortCells
 from mortkit.ltc.grid import Grid
 from mortkit.ltc.layout import END, START, Layout

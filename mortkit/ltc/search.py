@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mortkit.core.arrays import Floats
-from mortkit.core.scoring import score_within
+from mortkit.core.optimise import score_within
 from mortkit.ltc.cells import CohortCells
 from mortkit.ltc.grid import grid_of
 from mortkit.ltc.layout import Layout

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from mortkit.core import limits
 from mortkit.core.arrays import Floats
-from mortkit.core.ascent import Slope, ascend
 from mortkit.core.confidence import positive_interval, tail_probability
 from mortkit.core.errors import DataError, listing, warn
 from mortkit.core.fit import Comparable, Fit
-from mortkit.core.optimise import Optimum
+from mortkit.core.optimise import Optimum, Slope, ascend
 from mortkit.core.result import every_combination
 from mortkit.multistate.model import MultiState
 from mortkit.multistate.moves import arrow

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.arrays import Floats
-from mortkit.core.ascent import Slope
 from mortkit.core.confidence import tail_probability
+from mortkit.core.optimise import Slope
 from mortkit.multistate.covariates import Covariates
 from mortkit.multistate.crude import rates_of_stays
 from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, label_numbers, maximise

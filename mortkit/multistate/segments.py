@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mortkit.core.arrays import Flags, Floats, Integers
-from mortkit.core.ascent import Slope
+from mortkit.core.optimise import Slope
 from mortkit.multistate.curves import approximate
 from mortkit.multistate.kolmogorov import OPENING, Questions, System, solve
 from mortkit.multistate.moves import Graph

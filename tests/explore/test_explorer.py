@@ -87,3 +87,17 @@ def test_a_setting_that_it_does_not_have_is_refused(setting):
 def test_bad_data_are_refused_at_once():
     with pytest.raises(mk.DataError, match="no column 'exit'"):
         mk.explore.survival_curve(mk.datasets.load("M.dk"))
+
+
+def test_a_slow_explorer_fires_on_release_and_says_that_it_is_working():
+    shown, made = [], []
+
+    def draw(ax, x):
+        shown.extend(explorer.widget.children[-1].value for explorer in made)
+        return f"x is {x}"
+
+    slider = mk.explore.Slider("x", "x", 0, 9, 1)
+    made.append(mk.explore.Explorer("t", [slider], lambda f: f.add_subplot(), draw, slow=True))
+    made[0].inputs["x"].value = 2
+    assert made[0].inputs["x"].continuous_update is False
+    assert "Working" in shown[0] and "x is 2" in made[0].widget.children[-1].value

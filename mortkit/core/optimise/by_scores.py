@@ -1,36 +1,18 @@
-"""The maximum-likelihood driver for a likelihood that has its own first derivatives.
+"""For a likelihood that has its own first derivatives.
 
 Far from the top, the curvature is taken from the spread of the observations' scores. Nearer, it is
 learnt from step to step (BFGS). At the top it is measured, by differences of the score.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from mortkit.core.arrays import Flags, Floats
-from mortkit.core.optimise import NEGLIGIBLE, Optimum, Space
+from mortkit.core.optimise.space import NEGLIGIBLE, Optimum, Slope, Space
 
 LONGEST_STEP = 2.0  # in the metric
 FLAT = 0.01  # the curvature at which a standard error is 10, in the metric
-
-
-@dataclass(frozen=True, eq=False)
-class Slope:
-    """A log-likelihood, its gradient, and the sum of the outer products of the scores."""
-
-    loglik: float
-    score: Floats
-    spread: Floats
-
-    @classmethod
-    def of_terms(cls, logs: Floats, scores: Floats, count: Floats) -> "Slope":
-        return cls(float(count @ logs), count @ scores, (scores.T * np.abs(count)) @ scores)
-
-    @property
-    def finite(self) -> bool:
-        return bool(np.isfinite(self.loglik + self.spread.sum()))
 
 
 def ascend(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mortkit.core.arrays import Floats
-from mortkit.core.ascent import Slope
+from mortkit.core.optimise.space import Slope
 
 
 def score_within(

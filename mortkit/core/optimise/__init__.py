@@ -1,0 +1,16 @@
+"""The maximum-likelihood driver. Choose the way up by what the likelihood can supply.
+
+    values alone                 `search`, then `finish`    laws, and a user's own
+    first derivatives            `ascend`                   multi-state models
+    the expected information     `score_within`             long-term care
+    both derivatives, concave    `newton`                   Cox regression, smoothers
+
+A `Fit` takes its estimates and their errors from an `Optimum`, however that was reached.
+"""
+
+from mortkit.core.optimise.by_information import score_within
+from mortkit.core.optimise.by_scores import ascend
+from mortkit.core.optimise.by_values import finish, search
+from mortkit.core.optimise.space import POSITIVE, Optimum, Slope, Space
+
+__all__ = ["POSITIVE", "Optimum", "Slope", "Space", "ascend", "finish", "score_within", "search"]
