@@ -1,5 +1,10 @@
 """Set-up shared by the tests and the examples in the docstrings."""
 
+import os
+
+# The tests run side by side, so threads in the linear algebra would only fight for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import matplotlib as mpl
 import pytest
 from hypothesis import settings

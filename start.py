@@ -57,6 +57,9 @@ if not (stamp.is_file() and stamp.read_bytes() == wanted and has(*names)):
     for done in (stamp, venv / "installed.txt"):
         done.write_bytes(wanted)
 
-command = ["pytest"] + sys.argv[2:] if testing else ["mortkit", "lab", str(root)] + sys.argv[1:]
+if testing:
+    command = ["pytest", "-nauto"] + sys.argv[2:]
+else:
+    command = ["mortkit", "lab", str(root)] + sys.argv[1:]
 signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is for Jupyter, which asks before it stops
 sys.exit(subprocess.call([python, "-m"] + command, cwd=root))

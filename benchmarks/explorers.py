@@ -19,7 +19,7 @@ import mortkit as mk
 from mortkit.course import notebooks
 from tests.course import browser
 
-WARM_UP, PRESSES = 4, 40
+WARM_UP, PRESSES = 4, 16
 
 # The clock runs in the page, from the key going down to the frame after the picture is decoded.
 WATCH = """cell => {
@@ -73,11 +73,15 @@ def median_waits(lab: dict[str, Any], name: str) -> list[float]:
             cell.locator("img").wait_for()
         for press in range(WARM_UP + PRESSES):
             for cell, times in zip(cells, waits, strict=True):
-                page.wait_for_timeout(300)
+                page.wait_for_timeout(150)
                 cell.evaluate(WATCH)
                 key = "ArrowLeft" if press % 2 else "ArrowRight"
                 cell.locator(".noUi-handle").first.press(key)
                 times.append(page.evaluate("window.waited"))
+        # A kernel that is left running would slow those after it.
+        address, token = f"{lab['url']}api/sessions", {"Authorization": f"token {lab['token']}"}
+        for session in page.request.get(address, headers=token).json():
+            page.request.delete(f"{address}/{session['id']}", headers=token)
     return [statistics.median(times[WARM_UP:]) for times in waits]
 
 
@@ -90,9 +94,13 @@ def main(names: list[str]) -> None:
         tempfile.TemporaryDirectory() as scratch,
         browser.running_lab(Path(scratch, "course"), Path(scratch)) as lab,
     ):
+        rows = []
         for name in names or [name for name in mk.explore.__all__ if name.islower()]:
             ours, theirs = median_waits(lab, name)
+            rows.append((ours, theirs, theirs / ours))
             print(f"{name:16} {ours:5.0f} ms {theirs:6.0f} ms {theirs / ours:13.1f}", flush=True)
+    ours, theirs, ratio = map(statistics.median, zip(*rows, strict=True))
+    print(f"{'median':16} {ours:5.0f} ms {theirs:6.0f} ms {ratio:13.1f}")
 
 
 if __name__ == "__main__":

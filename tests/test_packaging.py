@@ -107,8 +107,8 @@ def test_start_installs_once_and_passes_arguments_on(start, tmp_path):
         lab,
     ]
     assert start("--port", "9999") == [[*lab, "--port", "9999"]]
-    assert start("test", "-x") == [["pip", "install", "-e", ".[test]"], ["pytest", "-x"]]
-    assert (start("test"), start()) == ([["pytest"]], [lab])
+    assert start("test", "-x") == [["pip", "install", "-e", ".[test]"], ["pytest", "-nauto", "-x"]]
+    assert (start("test"), start()) == ([["pytest", "-nauto"]], [lab])
     with (tmp_path / "pyproject.toml").open("a") as settings:
         settings.write("# changed\n")
     assert start()[0][0] == "pip"

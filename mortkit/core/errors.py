@@ -8,11 +8,30 @@ from contextvars import ContextVar
 
 
 class DataError(ValueError):
-    """The data cannot be used. The message names the column, the rows and the cure."""
+    """The data cannot be used. The message names the column, the rows and the cure.
+
+    Examples
+    --------
+    >>> import pandas as pd, mortkit as mk
+    >>> try:
+    ...     mk.kaplan_meier(pd.DataFrame({"exit": [70, -1], "event": 1}))
+    ... except mk.DataError as error:
+    ...     print(error)
+    Column 'exit' is negative in 1 row (index 1). Correct those rows or remove them.
+    """
 
 
 class DataWarning(UserWarning):
-    """There is a result, but rows were left out or part of it should not be trusted."""
+    """There is a result, but rows were left out or part of it should not be trusted.
+
+    Examples
+    --------
+    >>> import warnings, mortkit as mk
+    >>> with warnings.catch_warnings(action="ignore", category=mk.DataWarning):
+    ...     curve = mk.kaplan_meier(mk.datasets.load("channing"))
+    >>> curve.notes[0].partition(" (")[0]
+    'Left out 4 rows'
+    """
 
 
 # A context variable, because explorers refit on a thread of their own while a cell may be

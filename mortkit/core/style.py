@@ -55,6 +55,14 @@ def use_style() -> None:
 
     Colours "C0" to "C5" become blue, red, green, orange, pink and sky blue. A DataFrame
     shows a label such as "$5-$10" as it is written, where Jupyter would typeset it.
+
+    Examples
+    --------
+    >>> import matplotlib as mpl, pandas as pd, mortkit as mk
+    >>> with mpl.rc_context(), pd.option_context("display.html.use_mathjax", True):
+    ...     mk.use_style()
+    ...     mpl.colors.to_hex("C0")
+    '#0072b2'
     """
     mpl.rcParams.update(STYLE)
     pd.set_option("display.html.use_mathjax", False)

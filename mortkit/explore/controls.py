@@ -45,7 +45,13 @@ class Control(ABC):
 
 @dataclass(frozen=True)
 class Slider(Control):
-    """A number from `low` to `high`; a whole number if `step` is one."""
+    """A number from `low` to `high`; a whole number if `step` is one.
+
+    Examples
+    --------
+    >>> Slider("age", "Age", 60, 90, value=65).widget().value
+    65
+    """
 
     low: float
     high: float
@@ -80,7 +86,13 @@ class Slider(Control):
 
 @dataclass(frozen=True)
 class Choice(Control):
-    """One of a few named options."""
+    """One of a few named options.
+
+    Examples
+    --------
+    >>> Choice("ties", "Ties", ["efron", "breslow"], value="efron").ends
+    ('efron', 'breslow')
+    """
 
     options: Sequence[Any]
     value: Any
@@ -98,7 +110,13 @@ class Choice(Control):
 
 
 class Steps(Choice):
-    """A slider over uneven values, such as sample sizes."""
+    """A slider over uneven values, such as sample sizes.
+
+    Examples
+    --------
+    >>> Steps("n", "Lives", [10, 100, 1000], value=100).widget().index
+    1
+    """
 
     def widget(self) -> widgets.Widget:
         return widgets.SelectionSlider(options=self.options, value=self.value, **self._look())
@@ -110,7 +128,15 @@ class _CountingButton(widgets.Button):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class NewSample(Control):
-    """A button that moves to the next seed. Until it is pressed, random draws hold still."""
+    """A button that moves to the next seed. Until it is pressed, random draws hold still.
+
+    Examples
+    --------
+    >>> button = NewSample().widget()
+    >>> button.click()
+    >>> button.value
+    2
+    """
 
     name: str = "seed"
     label: str = "New sample"

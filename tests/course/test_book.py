@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from PIL import Image
 from playwright.sync_api import expect
 
 import mortkit as mk
@@ -19,7 +20,8 @@ from mortkit.course.book import pages, reference
 from tests.course import browser
 
 OURS = bundled_course()
-PICTURE = base64.b64encode((OURS / "docs/explorer.png").read_bytes()).decode()
+Image.new("RGB", (90, 40), "blue").save(_stream := io.BytesIO(), "PNG")
+PICTURE = base64.b64encode(_stream.getvalue()).decode()
 
 
 def build(course, *arguments):

@@ -40,7 +40,7 @@ def write(course: Path, source: Path, solutions: bool) -> None:
 
     # The lessons are always in view in the sidebar. Each other part folds under a page of its own.
     front = _FRONT + _toctree(contents.pop("Lessons"), source, "Lessons")
-    others = []
+    others = _texts(course / "notebooks", source / "notebooks", "*.md")  # notation, glossary
     for title, found in contents.items():
         if found:
             page = source / f"{title.lower()}.md"
@@ -77,7 +77,9 @@ def _texts(folder: Path, copy: Path, pattern: str) -> list[Path]:
 
 
 def _copy_files(folder: Path, copy: Path) -> None:
-    shutil.copytree(folder, copy, ignore=_LEFT_BEHIND, ignore_dangling_symlinks=True)
+    shutil.copytree(
+        folder, copy, ignore=_LEFT_BEHIND, ignore_dangling_symlinks=True, dirs_exist_ok=True
+    )
 
 
 def _declares_a_key(cell: NotebookNode) -> bool:
