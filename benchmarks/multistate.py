@@ -33,7 +33,7 @@ def fit(study: CensusStudy, panel: pd.DataFrame) -> PanelFit:
 def show_growth() -> None:
     print("\nModel 2, with standard errors\n    lives       ms  times the row before")
     study, before = mk.census_study(2), np.nan
-    for lives in (study.lives, 10 * study.lives, 100 * study.lives):
+    for lives in (study.n, 10 * study.n, 100 * study.n):
         panel = study.panel(lives, seed=1)
         now = seconds(lambda panel=panel: fit(study, panel).se)
         print(f"{lives:9,} {1000 * now:8.0f} {now / before:8.1f}")

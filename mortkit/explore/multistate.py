@@ -32,17 +32,25 @@ def competing_risks(
     `data` is histories, of which the stays in the commonest starting state are used. The slider
     keeps those whose column `by` is at least its value: by default `age`, or failing that the
     entry. With no data it is `mgus2`, by age at diagnosis.
+
+    The real chance is ∫ exp(−H₁ − H₂)·μ₁ dt. One minus Kaplan-Meier leaves out the others' H₂.
+
+    Examples
+    --------
+    >>> competing_risks().set(least=70).readout.split(". ")[1].split("; ")[:2]
+    ['By year 20, the chance of cancer is 7.8%', 'one minus Kaplan-Meier says 27.8%']
     """
-    source, clock = "your histories", "Time"
+    source, clock, unit = "your histories", "Time", ""
     if data is None:
         lives = datasets.load("mgus2")
         lives[["progressed", "died", "exit"]] /= 12
         data = histories(lives, "MGUS", {"cancer": "progressed", "dead": "died"}, apart=1 / 24)
-        cause, source, clock = "cancer", "real patients with MGUS", "Years from diagnosis"
+        cause, source = "cancer", "real patients with MGUS"
+        clock, unit = "Years from diagnosis", "year "
     stays, rows, _, _ = read_stays(data, **names)
     if by is None:
         by = "age" if "age" in data else names.get("entry", "entry")
-    origin = int(np.bincount(stays.state[np.diff(stays.life, prepend=-1) != 0]).argmax())
+    origin = int(np.bincount(stays.state[stays.first]).argmax())
     values = columns.amounts(data, by, "by")[rows][stays.state == origin]
     stays = stays[stays.state == origin]
     causes = [stays.states[j] for _, j in stays.pairs]
@@ -89,8 +97,8 @@ def competing_risks(
             )
             last.append(shares[fit._times <= when][-1])
         return (
-            f"{len(np.unique(chosen.life)):,} lives. By {when:.{digits}g}, the chance of {cause} "
-            f"is {last[0]:.1%}; one minus Kaplan-Meier says {last[1]:.1%}; and {last[2]:.1%} have "
+            f"{chosen.first.sum():,} lives. By {unit}{when:.{digits}g}, the chance of {cause} is "
+            f"{last[0]:.1%}; one minus Kaplan-Meier says {last[1]:.1%}; and {last[2]:.1%} have "
             "left another way."
         )
 
@@ -104,7 +112,13 @@ def competing_risks(
 def claim_duration() -> Explorer:
     """Let recovery slow as a claim goes on, and watch a Markov model misprice it (lesson 08).
 
-    The claims are simulated. The average claim lasts two years, whatever the setting.
+    The claims are simulated. The average claim lasts two years, whatever the setting. The reserve
+    at duration d is ∫ v^t·S(d + t)/S(d) dt over ten years, where S is the chance of no recovery.
+
+    Examples
+    --------
+    >>> claim_duration().set(shape=0.5).readout.split(". ")[-1]
+    'The true one is 1.73 after a week, and 3.66 after three years.'
     """
     from scipy.special import gamma
 
@@ -115,7 +129,7 @@ def claim_duration() -> Explorer:
     durations, ahead = np.linspace(0.02, 8, 80), np.linspace(0, 10, 201)
     looks: dict[str, dict[str, Any]] = {
         "truth": {"color": style.ORANGE, "linestyle": "--"},
-        "Markov fit: one rate": {"color": style.RED},
+        "Markov fit: one rate": {"color": style.BLUE},
         "crude rates by duration": {"color": style.BLACK, "marker": "o", "linestyle": ""},
     }
     truth, markov, crude = looks.values()

@@ -22,10 +22,9 @@ from mortkit.multistate.fit import MultiStateFit
 from mortkit.multistate.fit_histories import fit_histories, fit_stays
 from mortkit.multistate.fit_panel import fit_panel, fit_sightings
 from mortkit.multistate.histories import Stays, read_stays
-from mortkit.multistate.kolmogorov import System
 from mortkit.multistate.model import MultiState
 from mortkit.multistate.moves import Graph, Key, State, read_moves
-from mortkit.multistate.observe import at_midpoints, observe
+from mortkit.multistate.observe import at_midpoints, observe, regular_looks
 from mortkit.multistate.plots import move_label
 from mortkit.multistate.presets import census_study
 from mortkit.multistate.simulate import simulate_stays
@@ -44,6 +43,11 @@ def census_gap(
 
     By default the lives are simulated from Model 1, with its moves speeded up. With your own
     histories as `data`, and the `moves` to fit, the standard is the fit that sees every date.
+
+    Examples
+    --------
+    >>> census_gap().readout.split(": ")[-1]
+    'exact 0.99, one-jump 0.62, midpoint 0.59.'
     """
     study = census_study(1)
     if data is None:
@@ -73,9 +77,7 @@ def census_gap(
         return ax
 
     def compare(ax: Axes, stays: Stays, truth: Floats, gap: float, missed: float, seed: int) -> str:
-        first = np.diff(stays.life, prepend=-1) != 0
-        offset = stays.entry[first][np.cumsum(first) - 1]
-        looks = gap * np.arange(np.max(stays.exit - offset) // gap + 2)
+        looks, offset = regular_looks(stays, gap)
         ids = pd.RangeIndex(stays.life.max() + 1)
         seen = observe(stays, ids, looks, offset, dated, missed, np.random.default_rng([seed, 1]))
         seen = seen[np.isin(seen.life, seen.life[seen.state < len(graph.living)])]
@@ -148,15 +150,21 @@ def census_gap(
     )
 
 
-DRAWS = 400
 BENEFITS = ("life benefit", "death benefit")
 
 
-def benefits(data: MultiStateFit | int = 3) -> Explorer:
+def benefits(data: MultiStateFit | int = 3, simulations: int = 400) -> Explorer:
     """What the starting mix, interest and moves do to a benefit and its uncertainty (lesson 10).
 
     `data` is a fit with two living states; or the number of a `census_study`, which is then fitted
-    to a simulated cohort. The benefit runs over the ages of the data.
+    to a simulated cohort. The benefit runs over the ages of the data, and is valued under
+    `simulations` draws of the parameters. With survival g, the life benefit is
+    LB = ∫ exp(−δt)·g(t) dt over n years, and the death benefit is 1 − exp(−δn)·g(n) − δ·LB.
+
+    Examples
+    --------
+    >>> benefits(3, simulations=20).set(share=0).readout.split(". ")[1].split(" (")[0]
+    'Ignoring moves changes it by +1.7%'
     """
     fit, source = data, "your fit"
     if not isinstance(fit, MultiStateFit | Integral):
@@ -175,10 +183,10 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
     simpson = (ages[1] - ages[0]) / 3 * np.array([1, *[4, 2] * 39, 4, 1])
 
     def shares(model: MultiState) -> Floats:
-        return model._follow(System.of(graph), ages[0], ages)[:2, :, :2]
+        return model._chances(ages[0], ages)[:2, :, :2]
 
     # By model (the fit first), starting state, age and state. Prices are linear in the mix.
-    models = [fit.model, *fit.draws(DRAWS, seed=1)]
+    models = [fit.model, *fit.draws(simulations, seed=1)]
     alive = {
         "on": np.array([shares(model) for model in models]),
         "off": np.array([shares(model.without_moves()) for model in models]),
@@ -241,7 +249,7 @@ def benefits(data: MultiStateFit | int = 3) -> Explorer:
         error = values["off"] / values["on"] - 1
         least, most = np.quantile(error[1:], [0.025, 0.975])
         return (
-            f"The {benefit} is {values[moves][0]:.4g} (95% interval {low:.4g} to {high:.4g}). "
+            f"The {benefit} is {values[moves][0]:.4g} (95% interval {low:#.4g} to {high:#.4g}). "
             f"Ignoring moves changes it by {error[0]:+.1%} ({least:+.1%} to {most:+.1%})."
         )
 

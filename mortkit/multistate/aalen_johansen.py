@@ -146,6 +146,7 @@ class AalenJohansen(Result):
 
     @property
     def start(self) -> float:
+        """The age from which the chances run."""
         return float(self._times[0])
 
     @property
@@ -158,6 +159,7 @@ class AalenJohansen(Result):
 
     @property
     def se(self) -> pd.DataFrame:
+        """The standard error of each entry of `.table`."""
         return self._frame(self._se)
 
     def at(self, times: ArrayLike) -> pd.DataFrame:
@@ -167,13 +169,12 @@ class AalenJohansen(Result):
         shares[(when < self.start) | (when > self.end)] = np.nan
         return pd.DataFrame(shares, pd.Index(when, name="time"), self.states)
 
-    def time_in_states(self, until: float) -> pd.Series:
-        """The area under each state's curve, from the start."""
-        if not self.start <= until <= self.end:
-            raise ValueError(f"until={until!r} must be from {self.start:g} to {self.end:g}.")
-        return pd.Series(
-            np.diff(np.minimum(self._times, until), append=until) @ self._shares, self.states
-        )
+    def time_in_states(self, end: float) -> pd.Series:
+        """The expected time in each state, from the start to `end`: the area under its curve."""
+        if not self.start <= end <= self.end:
+            raise ValueError(f"end={end!r} must be from {self.start:g} to {self.end:g}.")
+        widths = np.diff(np.minimum(self._times, end), append=end)
+        return pd.Series(widths @ self._shares, self.states)
 
     def summary(self) -> pd.DataFrame:
         """The chances at the end of the data, with log-log intervals."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from mortkit.core.confidence import tail_probability
 from mortkit.core.errors import DataError, warn
 from mortkit.core.result import Result
 from mortkit.multistate.curves import approximate
+from mortkit.multistate.flows import rates_at
 from mortkit.multistate.kolmogorov import Questions, System, solve
 from mortkit.multistate.panel import Sightings
 from mortkit.multistate.parameters import Parameters
@@ -60,8 +62,8 @@ class Followed:
         starts = pattern[each], self.segments.origin[each], self.segments.start[each]
         kinds = np.eye(len(graph.states))[:living], np.zeros(living, dtype=bool)
         questions = Questions.arrange(*starts, ages.repeat(living), probes, *kinds)
-        model = parameters.model(self.point)
-        curves = approximate(model._curves_at, questions.edges(model.moves.values(), system))
+        moves = parameters.model(self.point).moves
+        curves = approximate(partial(rates_at, moves), questions.edges(moves.values(), system))
         opening = parameters.opening(self.point, len(graph.states))[:, :1].copy()
         return solve(
             system, curves, questions, opening, parameters.times(self.point, patterns)
@@ -163,9 +165,11 @@ class Check(Result):
         return self._table.copy()
 
     def summary(self) -> pd.DataFrame:
+        """The table; for a curve, every tenth row of it."""
         return self.table.iloc[:: 10 if self.dense else 1]
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The data with their intervals, and the model as a dashed line."""
         from mortkit.multistate.plots import plot_check
 
         return plot_check(self._table, self._quantity, self.dense, ax)

@@ -153,7 +153,10 @@ class MultiStateFit(Fit, Comparable):
         profile: Mapping[str, Any] | None = None,
         seed: Seed = None,
     ) -> list[MultiState]:
-        """Models with parameters drawn from the normal distribution of the estimates."""
+        """Models with parameters drawn from N(estimates, covariance).
+
+        A positive parameter is drawn on the log scale, and the initial shares as log odds.
+        """
         simulations = limits.require_count("simulations", simulations, limits.SIMULATIONS, least=2)
         working, x = self._working, self._standardised(profile)
         if not working.converged:
@@ -194,7 +197,10 @@ class MultiStateFit(Fit, Comparable):
         return pd.DataFrame({"estimate": np.ravel(estimate), **spread}, index)
 
     def rates(self, ages: ArrayLike, *, profile: Mapping[str, Any] | None = None) -> pd.DataFrame:
-        """Each move's rate at these ages, with an interval by the delta method on its logarithm."""
+        """Each move's rate at these ages, with the interval rate·exp(±z·se/rate).
+
+        By the delta method se² = g′·Σ·g, where g is the rate's derivative by each parameter.
+        """
         at = np.unique(np.asarray(ages, dtype=float))
         index = every_combination({"move": map(arrow, self._parameters.graph.keys), "age": at})
         values = self._rates_with_errors(at, self._standardised(profile))
@@ -202,12 +208,8 @@ class MultiStateFit(Fit, Comparable):
 
     def _rates_with_errors(self, ages: Floats, x: Floats | None = None) -> Floats:
         working = self._working
-
-        def rates_at(point: Floats) -> Floats:
-            return self._parameters.model(point, x)._curves_at(ages)
-
         with np.errstate(all="ignore"):
-            rate, slopes = rates_at(working.point).ravel(), working.slopes(rates_at)
+            rate, slopes = self._parameters.rates(working.point, ages, x)
             se = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", slopes, working.cov, slopes), 0))
         se[((slopes != 0) @ working.unidentified) | (not working.converged)] = np.nan
         return np.array([rate, se, *positive_interval(rate, se, self.level, log=True)])

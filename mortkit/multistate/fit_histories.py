@@ -88,28 +88,14 @@ def fit_stays(
         for (own, _), pair, (key, move) in zip(exposed, graph.ends.T, laws.items(), strict=True)
     ]
     parameters = Parameters.from_rates(laws, rates, covariates, fixed)
-    free = parameters.covariates.free
-    of_move, coefficients = parameters.covariates.move[free], parameters.places[-2]
+    parts = [MoveLikelihood(parameters, m, own, x[rows]) for m, (own, rows) in enumerate(exposed)]
 
     def evaluate(point: Floats) -> Slope:
-        times = parameters.times(point, x)
         loglik, score, spread = 0.0, np.zeros(len(point)), np.zeros((len(point), len(point)))
-        for m, ((own, rows), law, place) in enumerate(
-            zip(exposed, parameters.laws, parameters.places, strict=False)
-        ):
-            made, scale = own.to == graph.ends[1, m], parameters.moves[m].times * times[rows, m]
-            rate, *slopes = law.hazards(point[place], own.exit[made])
-            expected = scale * law.integrals(point[place], own.entry, own.exit)
-            expected[0, expected[0] < -1e-12] = np.nan  # a law that has gone negative
-            scores = -expected[1:]
-            scores[:, made] += np.reshape(slopes, (len(scores), len(rate))) / rate
-            scores = np.vstack([scores, x[rows][:, free][:, of_move == m].T * (made - expected[0])])
-            places = np.append(
-                np.arange(place.start, place.stop),
-                coefficients.start + np.flatnonzero(of_move == m),
-            )
-            loglik += np.log(scale[made] * rate).sum() - expected[0].sum()
-            score[places], spread[np.ix_(places, places)] = scores.sum(axis=1), scores @ scores.T
+        for part in parts:
+            slope, places = part(point), part.places
+            loglik += slope.loglik
+            score[places], spread[places[:, None], places] = slope.score, slope.spread
         return Slope(loglik, score, spread)
 
     optimum, loglik, problems = maximise(parameters, evaluate)
@@ -117,7 +103,7 @@ def fit_stays(
     span = float(stays.entry.min()), float(stays.exit.max())
     evidence = Evidence(
         "exact dates",
-        len(np.unique(stays.life)),
+        int(stays.first.sum()),
         max(int(moved.sum()), 1),
         "moves",
         *span,
@@ -125,6 +111,42 @@ def fit_stays(
     )
     notes = [*(notes or []), *parameters.covariates.notes, *problems]
     return MultiStateFit(parameters, optimum, loglik, evidence, unit, level, tuple(notes))
+
+
+class MoveLikelihood:
+    """One move's part of the log-likelihood, which depends only on the parameters at `places`."""
+
+    def __init__(self, parameters: Parameters, move: int, stays: Stays, x: Floats) -> None:
+        self.parameters, self.move, self.x = parameters, move, x
+        self.made = stays.to == parameters.graph.ends[1, move]
+        self.ages_moved = stays.exit[self.made]
+        self.ages, where = np.unique(np.append(stays.entry, stays.exit), return_inverse=True)
+        self.entry, self.exit = where.reshape(2, -1)
+        covariates, places = parameters.covariates, np.arange(len(parameters.names))
+        is_own = covariates.move[covariates.free] == move
+        self.terms = x[:, covariates.free][:, is_own].T
+        self.places = np.append(
+            places[parameters.places[move]], places[parameters.places[-2]][is_own]
+        )
+        # Most of the steps that measure the curvature leave this move's parameters alone.
+        self._known: dict[bytes, Slope] = {}
+
+    def __call__(self, point: Floats) -> Slope:
+        if (key := point[self.places].tobytes()) not in self._known:
+            self._known[key] = self._evaluate(point)
+        return self._known[key]
+
+    def _evaluate(self, point: Floats) -> Slope:
+        parameters, m, made = self.parameters, self.move, self.made
+        law, own = parameters.laws[m], point[parameters.places[m]]
+        scale = parameters.moves[m].times * parameters.times(point, self.x)[:, m]
+        hazards, integrals = law.hazards(own, self.ages_moved), law.integrals(own, self.ages)
+        expected = scale * (integrals[:, self.exit] - integrals[:, self.entry])
+        expected[0, expected[0] < -1e-12] = np.nan  # a law that has gone negative
+        scores = np.vstack([-expected[1:], self.terms * (made - expected[0])])
+        scores[: len(own), made] += hazards[1:] / hazards[0]
+        loglik = np.log(scale[made] * hazards[0]).sum() - expected[0].sum()
+        return Slope(loglik, scores.sum(axis=1), scores @ scores.T)
 
 
 def _at_risk(stays: Stays, pair: np.ndarray, move: Move) -> tuple[Stays, np.ndarray]:

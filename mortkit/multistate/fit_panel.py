@@ -16,6 +16,7 @@ from mortkit.multistate.covariates import Covariates
 from mortkit.multistate.crude import rates_of_segments
 from mortkit.multistate.fit import Evidence, MultiStateFit, fingerprint, label_numbers, maximise
 from mortkit.multistate.histories import describe_lives, refuse_lives
+from mortkit.multistate.interpolated import quickest
 from mortkit.multistate.kolmogorov import System
 from mortkit.multistate.moves import Graph, Key, Move, State, arrow, read_moves
 from mortkit.multistate.panel import Sightings, read_sightings, require_possible
@@ -44,6 +45,9 @@ def fit_panel(
 ) -> "PanelFit":
     """Fit a law to each move, from sightings at censuses or at each life's own times (lesson 09).
 
+    From state i at age s, a sighting in j at t has likelihood P(s, t)[i, j]. A death dated t has
+    Σ P(s, t)[i, k]·μ[k, dead](t), summed over the living states k.
+
     Parameters
     ----------
     panel
@@ -63,7 +67,7 @@ def fit_panel(
         first row.
     covariates
         A formula, as in `cox`, or a dict of them by move. Each multiplies its move's rate by
-        exp(β′x), where x holds from one known state until the next.
+        exp(β′z), where z holds from one known state until the next.
     fixed
         Values to hold, by the names in `.params`: {"well -> dead: c": 1.1}.
     unit
@@ -148,8 +152,9 @@ def fit_sightings(
         parameters = _with_initial(parameters, opening.initial, seen)
     likelihood = "exact" if censuses is None else "one-jump"
     system = System.of(graph) if censuses is None else System.with_one_jump(graph, censuses)
-    evaluate = PanelLikelihood(parameters, system, segments, x)
-    _require_some_chance(evaluate, seen, segments, likelihood)
+    evaluate = quickest(PanelLikelihood(parameters, system, segments, x), segments, x)
+    with np.errstate(all="ignore"):
+        _refuse_impossible(evaluate.impossible(parameters.start()), seen, segments, likelihood)
     optimum, loglik, problems = maximise(parameters, evaluate)
 
     sizes = int(seen.first.sum()), int(seen.known.sum()), "sightings and deaths"
@@ -208,12 +213,10 @@ def _with_initial(parameters: Parameters, initial: Any, seen: Sightings) -> Para
     return replace(parameters, initial=counts / counts.sum(), initial_is_free=True)
 
 
-def _require_some_chance(
-    evaluate: PanelLikelihood, seen: Sightings, segments: Segments, likelihood: str
+def _refuse_impossible(
+    impossible: Flags, seen: Sightings, segments: Segments, likelihood: str
 ) -> None:
     """Refuse a stretch that is impossible at any parameters, as when its move has been stopped."""
-    with np.errstate(all="ignore"):
-        impossible = (evaluate.chances(evaluate.parameters.start())[:, 0] == 0)[evaluate.which]
     if not impossible.any():
         return
     first, labels = np.argmax(impossible), [*seen.states, "alive"]

@@ -39,6 +39,11 @@ class Stays:
         return len(self.life)
 
     @property
+    def first(self) -> Flags:
+        """Which rows begin a life's history."""
+        return np.diff(self.life, prepend=-1) != 0
+
+    @property
     def pairs(self) -> list[tuple[int, int]]:
         """The moves that anybody makes."""
         moved = self.to != STAYS

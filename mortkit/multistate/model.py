@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +14,7 @@ from mortkit.core.arrays import Floats
 from mortkit.core.interest import force_of_interest
 from mortkit.core.laws import Constant, Law
 from mortkit.core.result import Result
-from mortkit.multistate.curves import approximate
-from mortkit.multistate.kolmogorov import NOWHERE, OPENING, Questions, System, solve
+from mortkit.multistate import flows
 from mortkit.multistate.moves import Graph, Key, Move, State, arrow, read_moves
 from mortkit.multistate.population import Population
 from mortkit.multistate.simulate import simulate_stays
@@ -28,6 +26,7 @@ if TYPE_CHECKING:
 class MultiState(Result):
     """States, and a law for each move between them (lesson 08).
 
+    Its probabilities solve Kolmogorov's equations, P′ = P·Q, where Q holds the rates.
     A state with no move out of it is absorbing, and counts as death. `initial` is the state, or the
     dict of shares, in which lives start unless a method is told otherwise; by default the first.
     `unit` is the name of the clock's unit, for labels.
@@ -56,6 +55,7 @@ class MultiState(Result):
 
     @property
     def moves(self) -> Mapping[Key, Move]:
+        """Each pair of states, and its law."""
         return MappingProxyType(self._moves)
 
     @property
@@ -65,6 +65,7 @@ class MultiState(Result):
 
     @property
     def initial(self) -> dict[State, float]:
+        """The share that starts in each living state."""
         return dict(zip(self._graph.living, self._initial.tolist(), strict=False))
 
     @property
@@ -76,6 +77,7 @@ class MultiState(Result):
         return pd.DataFrame({"law": map(str, self._moves.values())}, self._names)
 
     def summary(self) -> pd.DataFrame:
+        """Each move's law, in words."""
         return self.table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -87,7 +89,7 @@ class MultiState(Result):
     def rates(self, ages: ArrayLike) -> pd.DataFrame:
         """Each move's force of transition, with a row for each age (or duration)."""
         index = pd.Index(np.atleast_1d(np.asarray(ages, dtype=float)), name="age")
-        return pd.DataFrame(self._curves_at(index.to_numpy()).T, index, self._names)
+        return pd.DataFrame(flows.rates_at(self._moves, index.to_numpy()).T, index, self._names)
 
     def at(self, age: float) -> pd.DataFrame:
         """Each rate, beside the chance of being in the move's new state one unit of time later."""
@@ -97,11 +99,11 @@ class MultiState(Result):
 
     def probabilities(self, s: float, t: float) -> pd.DataFrame:
         """The chance of being in each state at age `t` (columns), from each at `s` (rows)."""
-        return self._square(self._follow(System.of(self._graph), s, [t])[:, 0])
+        return self._square(self._chances(s, [t])[:, 0])
 
-    def time_in_states(self, s: float, t: float) -> pd.DataFrame:
-        """The expected time in each state between ages `s` and `t`, from each state at `s`."""
-        return self._square(self._totals(s, t, 0)[:, : len(self.states)])
+    def time_in_states(self, start: float, end: float) -> pd.DataFrame:
+        """The expected time in each state (columns), from each at `start`: ∫ P(start, t) dt."""
+        return self._square(flows.totals(self._graph, self._moves, start, end, 0)[0])
 
     def project(self, start: float, end: ArrayLike, initial: Any = None) -> Population:
         """A cohort from age `start`: its states, its survival and its aggregate mortality.
@@ -110,11 +112,11 @@ class MultiState(Result):
         """
         ages = np.asarray(end, dtype=float)
         if ages.ndim == 0:
-            self._require_ages(start, ages)
+            flows.require_ages(start, ages)
             step = 10.0 ** np.ceil(np.log10(max(ages - start, 1e-9) / 150)) / 2
             ages = np.append(np.arange(start, ages - step / 100, step), ages)
-        shares = self._follow(System.of(self._graph), start, ages, self._mix(initial))[0]
-        return Population(self._graph, ages, shares, self._curves_at(ages).T)
+        shares = self._chances(start, ages, self._mix(initial))[0]
+        return Population(self._graph, ages, shares, flows.rates_at(self._moves, ages).T)
 
     def without_moves(self) -> "MultiState":
         """The model in which nobody moves between living states."""
@@ -141,19 +143,18 @@ class MultiState(Result):
         is the life benefit. Give the yearly `interest`, or its `force`. Payment is continuous, or
         in advance `frequency` times a year.
         """
-        delta = self._force(interest, force)
+        delta, mix = self._force(interest, force), self._mix(initial)
         amounts = self._graph.is_living if states is None else self._graph.amounts(states)
         if frequency == math.inf:
-            return float(
-                self._totals(start, end, delta, self._mix(initial))[0, : len(amounts)] @ amounts
-            )
+            years, _ = flows.totals(self._graph, self._moves, start, end, delta, mix)
+            return float(years[0] @ amounts)
         if frequency not in range(1, 367):
             raise ValueError(f"frequency={frequency!r} must be payments a year, or math.inf.")
-        self._require_ages(start, np.array(end))
+        flows.require_ages(start, np.array(end))
         times = np.arange(math.ceil((end - start) * frequency - 1e-9)) / frequency
         if not len(times):
             return 0.0
-        shares = self._follow(System.of(self._graph), start, start + times, self._mix(initial))[0]
+        shares = self._chances(start, start + times, mix)[0]
         return float(np.exp(-delta * times) @ shares @ amounts / frequency)
 
     def insurance(
@@ -174,18 +175,16 @@ class MultiState(Result):
         graph = self._graph
         on = list(graph.absorbing) if on is None else on
         amounts = np.zeros(len(graph.keys))
-        given = (
-            on
-            if hasattr(on, "items")
-            else dict.fromkeys(on if isinstance(on, list | set) else [on], 1)
-        )
-        for event, amount in given.items():
+        if not hasattr(on, "items"):
+            on = dict.fromkeys(on if isinstance(on, list | set) else [on], 1)
+        for event, amount in on.items():
             if isinstance(event, tuple) and event not in graph.states:
                 amounts[graph.move(event)] += amount
             else:
                 amounts[graph.ends[1] == graph.place(event)] += amount
-        totals = self._totals(start, end, self._force(interest, force), self._mix(initial))
-        return float(totals[0, len(graph.states) :] @ amounts)
+        delta = self._force(interest, force)
+        _, counts = flows.totals(graph, self._moves, start, end, delta, self._mix(initial))
+        return float(counts[0] @ amounts)
 
     def premium(
         self,
@@ -200,7 +199,7 @@ class MultiState(Result):
         initial: Any = None,
         frequency: float = math.inf,
     ) -> float:
-        """The level yearly premium, paid while in `paying`, whose value is that of the benefits.
+        """The level yearly premium, paid while in `paying`: the benefits' value over its annuity.
 
         `income` is the `states` of `annuity`, and `lump_sums` the `on` of `insurance`. By default
         the premium is paid in every living state that has no income.
@@ -238,9 +237,8 @@ class MultiState(Result):
             each = len(simulate_stays(self._graph, moves, mix, 100, start, end, 0)) / 100
             cure = "Simulate fewer lives or years, or check the rates and their units."
             limits.require_total(f"n={n}", n * each, "stays", limits.ROWS, cure)
-        return simulate_stays(self._graph, moves, mix, n, start, end, seed).frame(
-            np.arange(1, n + 1)
-        )
+        stays = simulate_stays(self._graph, moves, mix, n, start, end, seed)
+        return stays.frame(np.arange(1, n + 1))
 
     @property
     def _names(self) -> pd.Index:
@@ -260,73 +258,5 @@ class MultiState(Result):
         states = pd.Index(self.states, tupleize_cols=False)
         return pd.DataFrame(values, states.rename("from"), states.rename("to"))
 
-    def _curves_at(self, ages: Floats) -> Floats:
-        return np.array([move.rate(ages) for move in self._moves.values()])
-
-    def _require_ages(self, start: float, ages: Floats) -> None:
-        if not (ages.size and 0 <= start <= ages.min() and ages.max() < math.inf):
-            raise ValueError(f"Ages must be finite, and no earlier than the start, {start!r}.")
-
-    def _totals(self, start: float, end: float, delta: float, mix: Floats | None = None) -> Floats:
-        """The discounted time in each state, and then the discounted count of each move."""
-        base, states, moves = System.of(self._graph), len(self.states), len(self._moves)
-        # Discounting is one more way out of every state. The two extra curves are δ and 1.
-        extra = [(j, NOWHERE, moves, 1) for j in range(states)]
-        extra += [(j, states + j, moves + 1, 0) for j in range(states)]
-        extra += [(origin, 2 * states + m, m, 0) for m, origin in enumerate(self._graph.ends[0])]
-        system = replace(
-            base, arcs=np.vstack([base.arcs, extra]), merged=np.arange(2 * states + moves)
-        )
-        return self._follow(system, start, [end], mix, (delta, 1))[:, 0, states:]
-
-    def _follow(
-        self,
-        system: System,
-        start: float,
-        ages: ArrayLike,
-        mix: Floats | None = None,
-        constants: tuple[float, ...] = (),
-    ) -> Floats:
-        """The system's contents by starting state (or from `mix`), by age, and by state."""
-        if by_duration := [arrow(key) for key, move in self._moves.items() if move.duration]:
-            raise ValueError(
-                f"The rate of {by_duration[0]!r} depends on duration, so Kolmogorov's equations "
-                "do not hold. Use .simulate() instead."
-            )
-        ages = np.asarray(ages, dtype=float)
-        self._require_ages(start, ages)
-        size = len(system.merged)
-        firsts = np.arange(len(self.states)) if mix is None else np.array([OPENING])
-        first, age, kind = (
-            a.ravel() for a in np.meshgrid(firsts, ages, np.arange(size), indexing="ij")
-        )
-        probes = np.column_stack([kind, np.arange(len(kind)), np.ones_like(kind)])
-        questions = Questions.arrange(
-            0 * kind,
-            first,
-            np.full(len(kind), float(start)),
-            age,
-            probes,
-            np.eye(size),
-            np.zeros(size, dtype=bool),
-        )
-
-        def curves_at(at: Floats) -> Floats:
-            rates = self._curves_at(at)
-            return np.vstack(
-                [np.where(rates < 0, np.nan, rates), np.outer(constants, np.ones(len(at)))]
-            )
-
-        with np.errstate(all="ignore"):
-            curves = approximate(curves_at, questions.edges(self._moves.values(), system))
-        opening = np.zeros((size, 1))
-        opening[: len(self.states), 0] = self._initial if mix is None else mix
-        answers = solve(
-            system, curves, questions, opening, np.ones((1, len(self._moves) + len(constants)))
-        )
-        if np.isnan(answers).any():
-            raise ValueError(
-                f"Some rate is negative, missing or enormous between ages {start:g} and "
-                f"{ages.max():g}. Check the laws, or use a narrower range of ages."
-            )
-        return answers.reshape(len(firsts), len(ages), size)
+    def _chances(self, start: float, ages: ArrayLike, mix: Floats | None = None) -> Floats:
+        return flows.chances(self._graph, self._moves, start, ages, mix)

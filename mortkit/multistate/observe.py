@@ -60,11 +60,7 @@ def to_panel(
     if every is None:
         looks, offset = np.unique(np.asarray(censuses, dtype=float)), np.zeros(len(stays))
     else:
-        first = np.diff(stays.life, prepend=-1) != 0
-        offset = stays.entry[np.flatnonzero(first)[np.cumsum(first) - 1]]
-        total = float(np.sum(stays.exit - stays.entry)) / every
-        limits.require_total(f"every={every}", total, "sightings", limits.ROWS, "Use a longer gap.")
-        looks = every * np.arange(np.max(stays.exit - offset) // every + 2)
+        looks, offset = regular_looks(stays, every)
     seen = observe(stays, ids, looks, offset, dated, missed, seed)
     if len(unseen := np.setdiff1d(stays.life, seen.life)):
         warn(f"The panel has no row for {describe_lives(ids, unseen)}, whom the study never sees.")
@@ -78,6 +74,14 @@ def to_panel(
         }
     )
     return panel.join(others.reset_index(drop=True), rsuffix="_of_history")
+
+
+def regular_looks(stays: Stays, every: float) -> tuple[Floats, Floats]:
+    """The times of the looks, counted from a life's entry; and that entry, for each stay."""
+    total = float(np.sum(stays.exit - stays.entry)) / every
+    limits.require_total(f"every={every}", total, "sightings", limits.ROWS, "Use a longer gap.")
+    offset = stays.entry[stays.first][np.cumsum(stays.first) - 1]
+    return every * np.arange(np.max(stays.exit - offset) // every + 2), offset
 
 
 def observe(

@@ -112,6 +112,7 @@ class OccurrenceExposure(Result):
         return pd.DataFrame(values, index if self._groups else index.droplevel(0))
 
     def summary(self) -> pd.DataFrame:
+        """The whole table."""
         return self.table
 
     def tests(self) -> pd.DataFrame:

@@ -111,6 +111,22 @@ class Parameters:
 
         return curves_at
 
+    def rates(self, point: Floats, ages: Floats, x: Floats | None) -> tuple[Floats, Floats]:
+        """One life's rates, by move and then age; and their derivatives by each parameter."""
+        x = np.zeros(len(self.covariates.names)) if x is None else x
+        times, coefficients = self.times(point, x[None])[0], self.places[-2]
+        rates = np.zeros((len(self.moves), len(ages)))
+        slopes = np.zeros((*rates.shape, len(point)))
+        for m, (move, law) in enumerate(zip(self.moves, self.laws, strict=True)):
+            place, is_on = self.places[m], move.duration | (ages <= move.until)
+            hazards = np.where(is_on, move.times * times[m] * law.hazards(point[place], ages), 0)
+            rates[m], slopes[m, :, place] = hazards[0], hazards[1:].T
+            own = (x * (self.covariates.move == m))[self.covariates.free]
+            slopes[m, :, coefficients] = np.outer(rates[m], own)
+        # At age 0 a rising power of age is 0 whatever its parameters, and its slope is 0·ln 0.
+        slopes[rates == 0] = 0
+        return rates.ravel(), slopes.reshape(rates.size, len(point))
+
     def times(self, point: Floats, x: Floats) -> Floats:
         """exp(β′x) for each row of standardised covariates, and each move."""
         return self.covariates.times(point[self.places[-2]], x)

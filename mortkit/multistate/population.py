@@ -46,7 +46,7 @@ class Population(Result):
 
     @property
     def mortality(self) -> pd.DataFrame:
-        """Each living state's force of mortality, and their `aggregate` over the living."""
+        """Each living state's force of mortality, and their `aggregate`, Σ g_i·μ_i / Σ g_i."""
         graph = self._graph
         origin, target = graph.ends
         kills = (origin[:, None] == np.arange(len(graph.living))) & ~graph.is_living[target, None]
@@ -57,6 +57,7 @@ class Population(Result):
         return table
 
     def summary(self) -> pd.DataFrame:
+        """The table at up to six ages."""
         return self.table.iloc[
             np.unique(np.linspace(0, len(self._ages) - 1, 6).round().astype(int))
         ]

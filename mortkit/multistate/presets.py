@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from mortkit.core import limits
 from mortkit.core.laws import Constant, Gompertz, Weibull
 from mortkit.multistate.model import MultiState
 from mortkit.multistate.moves import Key, Move
@@ -21,15 +20,16 @@ MANUAL, OFFICE, UNMARRIED, MARRIED, DEAD = "manual", "office", "unmarried", "mar
 
 @dataclass(frozen=True)
 class CensusStudy:
-    """A cohort of `lives`, seen at the ages `censuses`, whose deaths are dated up to age `end`."""
+    """A cohort of `n` lives, seen at the ages `censuses`, with deaths dated up to age `end`."""
 
     model: MultiState
-    lives: int
+    n: int
     censuses: tuple[float, ...]
     end: float
 
     @property
     def start(self) -> float:
+        """The age at the first census."""
         return self.censuses[0]
 
     @property
@@ -37,13 +37,12 @@ class CensusStudy:
         """The model's moves with their values removed, to be given to `fit_panel`."""
         return {key: replace(move, law=type(move.law)) for key, move in self.model.moves.items()}
 
-    def histories(self, lives: int | None = None, *, seed: int | None = None) -> pd.DataFrame:
-        """A simulated cohort, with the date of every move."""
-        n = self.lives if lives is None else limits.require_count("lives", lives, limits.LIVES)
-        return self.model.simulate(n, self.start, self.end, seed=seed)
+    def histories(self, n: int | None = None, *, seed: int | None = None) -> pd.DataFrame:
+        """A simulated cohort, with the date of every move; by default as large as the study's."""
+        return self.model.simulate(self.n if n is None else n, self.start, self.end, seed=seed)
 
     def panel(
-        self, lives: int | None = None, *, missed: float = 0.17, seed: int | None = None
+        self, n: int | None = None, *, missed: float = 0.17, seed: int | None = None
     ) -> pd.DataFrame:
         """That cohort as the censuses see it.
 
@@ -51,7 +50,7 @@ class CensusStudy:
         """
         luck = np.random.default_rng(None if seed is None else [seed, 1])
         return to_panel(
-            self.histories(lives, seed=seed), self.censuses, [DEAD], missed=missed, seed=luck
+            self.histories(n, seed=seed), self.censuses, [DEAD], missed=missed, seed=luck
         )
 
 
@@ -92,7 +91,7 @@ def _study(
     moves: tuple[Move, Move],
     deaths: tuple[float, float, float, float],
     share: float,
-    lives: int,
+    n: int,
     start: float,
     end: float,
 ) -> CensusStudy:
@@ -104,4 +103,4 @@ def _study(
         (two, DEAD): Gompertz(deaths[2], math.exp(deaths[3])),
     }
     censuses = tuple(start + year - CENSUS_YEARS[0] for year in CENSUS_YEARS)
-    return CensusStudy(MultiState(laws, {one: share, two: 1 - share}), lives, censuses, end)
+    return CensusStudy(MultiState(laws, {one: share, two: 1 - share}), n, censuses, end)

@@ -152,6 +152,10 @@ class PanelLikelihood:
             self._latest = point.tobytes(), answers
         return self._latest[1]
 
+    def impossible(self, point: Floats) -> Flags:
+        """Which of the original stretches have no chance."""
+        return (self.chances(point)[:, 0] == 0)[self.which]
+
     def __call__(self, point: Floats) -> Slope:
         chances = self.chances(point)
         return Slope.of_terms(

@@ -143,11 +143,9 @@ class WorkingLaw:
             [law.hazard(ages), *(slopes[n] * by for n, by in zip(space.names, chain, strict=True))]
         )
 
-    def integrals(self, point: Floats, low: Floats, high: Floats) -> Floats:
-        """The integral of the force between ages, and then its derivative by each coordinate."""
-        return self._by_differences(
-            point, lambda law: law.cumulative_hazard(high) - law.cumulative_hazard(low)
-        )
+    def integrals(self, point: Floats, ages: Floats) -> Floats:
+        """The integral of the force up to these ages, and its derivative by each coordinate."""
+        return self._by_differences(point, lambda law: law.cumulative_hazard(ages))
 
     def metric(self, point: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -187,6 +185,10 @@ class WorkingLaw:
         return {} if self._unfitted.law is _Power else self._unfitted.fixed
 
     @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        return self.space.limits
+
+    @cached_property
     def _steps(self) -> Floats:
         """For each coordinate, a step that moves the force by about 1e-4 of itself, at most."""
         start, ages = self.starts[0], self._rates.age
@@ -203,7 +205,7 @@ class WorkingLaw:
     def _by_differences(self, point: Floats, of: Callable[[Law], Floats]) -> Floats:
         """Central differences, which become one-sided beside a bound."""
         rows = [of(self._unfitted.at(point))]
-        low, high = self.space.limits if len(point) else (point, point)
+        low, high = self._limits if len(point) else (point, point)
         for i, step in enumerate(np.diag(self._steps)):
             below, above = np.maximum(point - step, low), np.minimum(point + step, high)
             rows.append(

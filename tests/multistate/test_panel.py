@@ -202,6 +202,42 @@ def test_a_covariate_of_any_size_gives_the_same_fit():
     assert np.log(old / young) == pytest.approx(10 * fit.params.iloc[-1])
 
 
+@pytest.mark.parametrize(("size", "is_followed"), [(0.3, True), (2.5, False)])
+@pytest.mark.parametrize("options", [{}, {"initial": "estimate", "late_entry": True}])
+def test_interpolating_a_covariate_changes_nothing(size, is_followed, options, monkeypatch):
+    panel = MEN.query("id <= 700").assign(z=lambda t: np.sin(t["id"]) ** 3, odd=MEN["id"] % 2)
+    panel = panel[panel.groupby("id")["state"].transform("first").isin(STUDY.model.initial)]
+    slopes = []
+
+    def compare(parameters, evaluate):
+        point = parameters.start()
+        point[parameters.places[-2]] = size * np.array([1, -1, 0.5])
+        slopes.append(evaluate(point))
+        assert (evaluate.direct._latest is None) == is_followed
+        slopes.append(evaluate.direct(point))
+        raise StopIteration
+
+    monkeypatch.setattr(import_module("mortkit.multistate.fit_panel"), "maximise", compare)
+    covariates = {("manual", "office"): "z", ("manual", "dead"): "z + odd"}
+    with pytest.raises(StopIteration):
+        mk.fit_panel(panel, STUDY.laws, ["dead"], covariates=covariates, **options)
+    quick, direct = slopes
+    assert quick.loglik == pytest.approx(direct.loglik, abs=1e-8)
+    assert_allclose(quick.score, direct.score, rtol=1e-8, atol=1e-7)
+    assert_allclose(quick.spread, direct.spread, rtol=1e-8, atol=1e-6)
+
+
+def test_a_rates_error_is_the_delta_method_on_the_printed_parameters():
+    laws = CAV_MOVES | {(1, 2): mk.Move(mk.Weibull, times=2)}
+    fit = mk.fit_panel(CAV, laws, [4], covariates={(1, 2): "sex"})
+    names = ["1 -> 2: shape", "1 -> 2: scale", "1 -> 2: sex[T.male]"]
+    (shape, scale, beta), cov = fit.params[names], fit.cov.loc[names, names].to_numpy()
+    rate = 2 * np.exp(beta) * shape / scale * (3 / scale) ** (shape - 1)
+    slopes = rate * np.array([1 / shape + np.log(3 / scale), -shape / scale, 1])
+    rates = fit.rates([0, 3], profile={"sex": "male"}).loc["1 -> 2", ["rate", "se"]]
+    assert_allclose(rates, [[0, 0], [rate, np.sqrt(slopes @ cov @ slopes)]], rtol=1e-6)
+
+
 def test_fixed_values_are_held_and_nested_models_are_tested():
     def fit(laws, **options):
         return mk.fit_panel(MEN, laws, ["dead"], initial="estimate", **options)

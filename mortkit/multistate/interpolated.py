@@ -1,0 +1,70 @@
+"""A panel's likelihood when one covariate has a different value for almost every life.
+
+Such lives cannot share a solution of Kolmogorov's equations. But the logarithm of a stretch's
+chance is a smooth function of the covariate. So the equations are solved at a few values of it, and
+each life's term is read from the polynomial through those.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts2, chebvander
+
+from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.optimise import Slope
+from mortkit.multistate.segments import PanelLikelihood, Segments, patterns_of
+
+NODES = 25
+TOLERANCE = 1e-11  # in a stretch's log-likelihood
+
+_POINTS = chebpts2(NODES)
+_TO_CHEBYSHEV = np.linalg.inv(chebvander(_POINTS, NODES - 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Interpolated:
+    """Stretches that differ only in the covariate are a `group`, which `at_nodes` has at each node.
+
+    A row of `basis` is Chebyshev's polynomials at one stretch's covariate.
+    """
+
+    direct: PanelLikelihood
+    at_nodes: PanelLikelihood
+    group: Integers
+    basis: Floats
+    count: Floats
+
+    def impossible(self, point: Floats) -> Flags:
+        """Which of the original stretches have no chance."""
+        return self.at_nodes.impossible(point).reshape(-1, NODES).all(axis=1)[self.group]
+
+    def __call__(self, point: Floats) -> Slope:
+        chances = self.at_nodes.chances(point)[self.at_nodes.which]
+        values = np.column_stack([np.log(chances[:, 0]), chances[:, 1:] / chances[:, :1]])
+        series = _TO_CHEBYSHEV @ values.reshape(-1, NODES, values.shape[1])
+        if not np.abs(series[:, -2:, 0]).max() < TOLERANCE:  # the effect is too strong to follow
+            return self.direct(point)
+        terms = np.einsum("ik,ikc->ic", self.basis, series[self.group])
+        return Slope.of_terms(terms[:, 0], terms[:, 1:], self.count)
+
+
+def quickest(
+    direct: PanelLikelihood, segments: Segments, x: Floats
+) -> PanelLikelihood | Interpolated:
+    """`direct`, unless just one covariate has many values, and interpolation saves work."""
+    many = np.array([len(np.unique(column)) > 2 * NODES for column in x.T], dtype=bool)
+    if not many.any() or (x[:, many] != x[:, many][:, :1]).any():
+        return direct
+    patterns, pattern = patterns_of(x * ~many)
+    groups, pattern, group = segments.shared(pattern)
+    if NODES * len(pattern) > 10 * len(direct.segments.end):
+        return direct
+    values = x[:, np.argmax(many)]
+    middle, half = (values.max() + values.min()) / 2, np.ptp(values) / 2
+    each = np.arange(len(pattern)).repeat(NODES)
+    nodes = patterns[pattern[each]] + np.outer(np.resize(middle + half * _POINTS, len(each)), many)
+    at_nodes = PanelLikelihood(direct.parameters, direct.system, groups[each], nodes)
+    if 3 * len(at_nodes.questions.sources) > len(direct.questions.sources):
+        return direct
+    basis = chebvander((values - middle) / half, NODES - 1)
+    return Interpolated(direct, at_nodes, group, basis, segments.count)
