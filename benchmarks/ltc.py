@@ -14,9 +14,9 @@ import mortkit as mk
 from benchmarks.timing import seconds
 from mortkit.graduation.cells import Cells
 from mortkit.ltc.cells import CohortCells
-from mortkit.ltc.fit_ltc import LtcFit, search_for
+from mortkit.ltc.cohort_fit import LtcFit
 from mortkit.ltc.layout import Layout
-from mortkit.ltc.search import first_guesses
+from mortkit.ltc.search import first_guesses, search_for
 
 MEN = mk.datasets.load("M.dk").query("sex == 'male' and age <= 98")
 CELLS = CohortCells.read(MEN, 1900)[0]

@@ -14,13 +14,19 @@ def _halves(draws: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def r_hat(draws: Floats) -> Floats:
-    """Gelman and Rubin's split R-hat, which is near 1 when every half of every chain agrees."""
+    """Gelman and Rubin's split R-hat: √(the variance overall / the variance within half-chains).
+
+    It is near 1 when every half of every chain agrees.
+    """
     _, within, overall = _halves(draws)
     return np.sqrt(overall / within)
 
 
 def effective_size(draws: Floats) -> Floats:
-    """How many independent draws these are worth, from autocorrelations while they are positive."""
+    """How many independent draws these are worth: their number over 1 + 2·Σ autocorrelations.
+
+    The sum stops at the first pair of lags that adds up to 0 or less, where noise takes over.
+    """
     halves, within, overall = _halves(draws)
     n = halves.shape[1]
     power = np.abs(np.fft.rfft(halves - halves.mean(axis=1, keepdims=True), 2 * n, axis=1)) ** 2

@@ -7,7 +7,8 @@ from mortkit.explore.graduation import hidden_fault, smoothing
 from mortkit.explore.heterogeneity import frailty, ratio_or_difference, small_group
 from mortkit.explore.laws import beat_the_fit, extrapolation, heligman_pollard
 from mortkit.explore.longevity import book_size, hedging
-from mortkit.explore.ltc import implied_care, twin_peaks, undiversifiable
+from mortkit.explore.ltc import twin_peaks
+from mortkit.explore.ltc_cohorts import implied_care, undiversifiable
 from mortkit.explore.multistate import claim_duration, competing_risks
 from mortkit.explore.panels import benefits, census_gap
 from mortkit.explore.projection import convergence, league_table, moving_window

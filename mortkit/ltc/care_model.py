@@ -16,6 +16,7 @@ from mortkit.core.interest import force_of_interest
 from mortkit.core.laws import Law
 from mortkit.core.laws.base import floats
 from mortkit.core.result import Result
+from mortkit.ltc.frailty import Frailty
 from mortkit.ltc.in_care import InCare, in_care_from
 from mortkit.multistate.moves import Move
 
@@ -30,6 +31,9 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(5)
 class CareModel(Result):
     """Everyone is healthy at `start`, and care is for life (lesson 11).
 
+    At age y a life is healthy with chance H(y) = exp(−Λ1(y) − Λ2(y)), and in care with chance
+    C(y) = ∫H(z)·λ1(z)·exp(−Λ3(y − z | z)) dz, over its age z at entry. Survival is H + C.
+
     Parameters
     ----------
     onset, healthy
@@ -40,6 +44,8 @@ class CareModel(Result):
     frailty
         The variance of one gamma frailty, with mean 1, that multiplies all three rates; or three
         variances, for independent frailties.
+    correlation
+        Below 1, each rate has its own frailty of the one variance, and any two are so correlated.
     end
         The age at which expectations and prices stop.
 
@@ -58,6 +64,7 @@ class CareModel(Result):
     start: float = 0.0
     end: float = 120.0
     frailty: float | Sequence[float] = 0.0
+    correlation: float = 1.0
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -66,8 +73,7 @@ class CareModel(Result):
                 "The laws need values, as in mk.Constant(0.05) or mk.Gompertz(2e-5, 1.1)."
             )
         in_care_from(self.care)
-        if np.shape(self.frailty) not in [(), (3,)] or not (floats(self.frailty) >= 0).all():
-            raise ValueError(f"frailty={self.frailty!r} must be one variance or three, 0 or more.")
+        Frailty(self.frailty, self.correlation)
         if not 0 <= self.start < self.end < math.inf:
             raise ValueError(f"start={self.start!r} and end={self.end!r} must be rising ages.")
 
@@ -113,12 +119,29 @@ class CareModel(Result):
             return pd.DataFrame(values | {"care_mortality": dying / care}, pd.Index(y, name="age"))
 
     def joint_density(self, entry: ArrayLike, death: ArrayLike) -> Floats:
-        """The density of entering care at one age and dying at another. NaN is never entering."""
+        """The density of entering care at one age and dying at another. NaN is never entering.
+
+        It is H(z)·λ1(z)·exp(−Λ3(y − z | z))·λ3(y − z | z), or with no entry H(y)·λ2(y).
+        """
         z, y = np.broadcast_arrays(floats(entry), self._ages(floats(death)))
         possible = (self.start <= z) & (z < y)
         with np.errstate(all="ignore"):
             through_care = np.where(possible, self._dying(np.where(possible, z, self.start), y), 0)
         return np.where(np.isnan(z), self._leaving(y, 1), through_care)
+
+    def latent_density(self, x1: ArrayLike, x2: ArrayLike, x3: ArrayLike) -> Floats:
+        """The density of the three latent times of `simulate`.
+
+        It is λ1(x1)·λ2(x2)·λ3(x3 | x1)·exp(−Λ1(x1) − Λ2(x2) − Λ3(x3 | x1)), averaged over any
+        frailty. Divided by a lifetime's density, it is their density given that lifetime.
+        """
+        x1, x2, x3 = self._ages(floats(x1)), self._ages(floats(x2)), floats(x3)
+        if not (x3 >= 0).all():
+            raise ValueError("x3 is a time in care, and must be 0 or more.")
+        care = in_care_from(self.care)
+        totals = [self._totals(x1)[0], self._totals(x2)[1], care.total(x1, x3)]
+        rates = self.onset.hazard(x1) * self.healthy.hazard(x2) * care.rate(x1, x3)
+        return rates * self._laplace(totals, 0, 1, 2)
 
     def entry_density(self, entry: ArrayLike, age: float, given: str = "healthy") -> Floats:
         """The density of the age of entry into care, for a life known to be `given` at `age`.
@@ -156,7 +179,7 @@ class CareModel(Result):
     def premiums(self, age: float, interest: float, income: float = 1) -> pd.Series:
         """A healthy life's cost of an `income` in care: at once, and yearly while healthy.
 
-        `interest` is the effective yearly rate.
+        Those are ∫v^t·C, and that over ∫v^t·H. `interest` is the effective yearly rate.
         """
         healthy, care = self._annuities(age, "healthy", force_of_interest(interest, None))
         return pd.Series({"single": income * care, "level": income * care / healthy})
@@ -170,8 +193,7 @@ class CareModel(Result):
         n = limits.require_count("n", n, limits.LIVES)
         rng = np.random.default_rng(seed)
         luck = rng.exponential(size=(3, n))
-        frailties = [rng.gamma(1 / v, v, n) if v else np.ones(n) for v in np.ravel(self.frailty)]
-        luck /= np.maximum(frailties, 1e-300)
+        luck /= np.maximum(Frailty(self.frailty, self.correlation).draw(n, rng), 1e-300)
         x1, x2 = (
             law.age_at(law.cumulative_hazard(self.start) + own)
             for law, own in zip((self.onset, self.healthy), luck, strict=False)
@@ -183,13 +205,7 @@ class CareModel(Result):
         return pd.DataFrame({**lives, "care": care, "x1": x1, "x2": x2, "x3": x3})
 
     def _laplace(self, totals: Sequence[Any], *weighted: int) -> Floats:
-        """E[Π F_j · exp(−Σ F_i·totals[i])] over the frailties, for the rates j in `weighted`."""
-        if np.ndim(self.frailty):
-            parts = zip(totals, floats(self.frailty), strict=True)
-            return math.prod(
-                _gamma_moment(u, v, int(j in weighted)) for j, (u, v) in enumerate(parts)
-            )  # type: ignore[return-value]
-        return _gamma_moment(sum(totals), float(floats(self.frailty)), len(weighted))
+        return Frailty(self.frailty, self.correlation).mean(totals, weighted)
 
     def _totals(self, age: Floats) -> list[Floats]:
         laws = (self.onset, self.healthy)
@@ -257,12 +273,3 @@ class CareModel(Result):
         if not ((ages >= self.start) & np.isfinite(ages)).all():
             raise ValueError(f"Ages must be finite, and no earlier than the start, {self.start:g}.")
         return ages
-
-
-def _gamma_moment(total: Any, variance: float, power: int) -> Floats:
-    """E[F^power·exp(−F·total)] for F gamma with mean 1, and a power of 0, 1 or 2."""
-    if not variance:
-        return np.exp(-total)
-    return (1 + variance * (power == 2)) * np.exp(
-        -(1 / variance + power) * np.log1p(variance * total)
-    )

@@ -11,12 +11,13 @@ from mortkit.core import columns
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import DataError, counted, warn
 from mortkit.experience.pooling import read_rows
+from mortkit.graduation.cells import Cells
 from mortkit.ltc.layout import END, START
 
 
 @dataclass(frozen=True, eq=False)
 class CohortCells:
-    """A cell's cohort is its year less its age."""
+    """A list of cells. Cohorts cut across ages and years, so the cells need fill no rectangle."""
 
     age: Integers
     year: Integers
@@ -33,6 +34,7 @@ class CohortCells:
         year: str = "year",
         **names: Any,
     ) -> tuple["CohortCells", list[str]]:
+        """The cells of an experience that lie inside the model, and notes on the rest."""
         rows, notes = read_rows(experience, central=True, initial=False, **names)
         if ((rows["low"] != rows["age"]) | (rows["high"] != rows["age"] + 1)).any():
             raise DataError("The cohort models need single ages, last birthday.")
@@ -69,14 +71,24 @@ class CohortCells:
             self.age[chosen], self.year[chosen], self.deaths[chosen], self.exposure[chosen]
         )
 
+    @property
+    def born(self) -> Integers:
+        """Each cell's cohort: its year less its age."""
+        return self.year - self.age
+
     @cached_property
     def cohorts(self) -> Integers:
-        return np.unique(self.year - self.age)
+        return np.unique(self.born)
+
+    @cached_property
+    def poisson(self) -> Cells:
+        """The same cells, for their likelihood and residuals."""
+        return Cells.of_single_ages(self.age, self.deaths, self.exposure)
 
     @cached_property
     def place(self) -> tuple[Integers, Integers]:
         """Each cell's cohort, and the half year at which it begins."""
-        return np.searchsorted(self.cohorts, self.year - self.age), 2 * (self.age - START)
+        return np.searchsorted(self.cohorts, self.born), 2 * (self.age - START)
 
     @cached_property
     def steps(self) -> Integers:
@@ -104,5 +116,6 @@ class CohortCells:
         return float(self.deaths[seen] @ np.log(self.deaths[seen] / self.exposure[seen]))
 
     def deviance(self, rates: Floats) -> float:
+        """That of `poisson`, with one logarithm a cell, since a search calls it so often."""
         gap = self.exposure @ rates - self.deaths.sum()
         return 2 * (self._crude_logs - float(self.deaths @ np.log(rates)) + float(gap))

@@ -1,8 +1,7 @@
 """A model of care for every cohort at once, with values for its parameters."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mortkit.core import limits
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import listing, require_option
+from mortkit.core.errors import require_option
 from mortkit.core.laws import Law
 from mortkit.core.laws.base import floats
 from mortkit.core.result import Result
@@ -30,21 +29,24 @@ Seed = int | np.random.Generator | None
 
 
 class _Spline(Law):
-    """Rate 1 or 2 of one cohort."""
+    """A rate that is `level` until the first knot, and has one of `slopes` from each knot on."""
 
-    def __init__(self, layout: Layout, weights: Floats, which: int) -> None:
-        self._layout, self._weights, self._which = layout, weights, which
+    def __init__(self, level: float, knots: tuple[int, ...], slopes: Floats) -> None:
+        self._level = level
+        self._bends = dict(zip(knots, np.diff(slopes, prepend=0), strict=True))
 
     def hazard(self, age: ArrayLike) -> Floats:
-        return self._layout.splines(floats(age))[self._which] @ self._weights
+        return self._level + self._ramps(floats(age), 1)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
-        return (
-            self._layout.splines(np.maximum(floats(age), START), True)[self._which] @ self._weights
-        )
+        return self._level * np.maximum(floats(age) - START, 0) + self._ramps(floats(age), 2) / 2
 
     def breaks(self, low: float, high: float) -> Floats:
-        return floats([*self._layout.onset_knots, *self._layout.healthy_knots])
+        return floats(list(self._bends))
+
+    def _ramps(self, age: Floats, power: int) -> Floats:
+        terms = [bend * np.maximum(age - knot, 0) ** power for knot, bend in self._bends.items()]
+        return np.sum(terms, axis=0)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -60,11 +62,12 @@ class CohortModel(Result):
 
     @property
     def params(self) -> pd.Series:
+        """The value of each parameter. "a2" is a level, and "a2_80" the slope from age 80."""
         return pd.Series(self._values.copy(), self.layout.names, name="value")
 
     @property
     def title(self) -> str:
-        return f"The {self.layout.model} model of care, for cohorts from {self.layout.first_cohort}"
+        return f"{self.layout.title}, for cohorts from {self.layout.first_cohort}"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -75,18 +78,19 @@ class CohortModel(Result):
 
     @property
     def factor(self) -> SquareRootFactor:
+        """The longevity factor's process. Its σ is 0, except in the "frailty" model."""
         return SquareRootFactor(self.params["m"], self.params.get("sigma", 0.0))
 
     def with_values(self, **values: float) -> "CohortModel":
         """The model with some parameters changed."""
         return CohortModel(
-            self.layout, require_values(self.layout, self.params.to_dict() | values), self.notes
+            self.layout, self.layout.in_order(self.params.to_dict() | values), self.notes
         )
 
     def cohort(self, born: int) -> CareModel:
         """The model of one cohort from age 50, with the factor at its mean."""
-        a, b, m = self.layout.split(self._values)
-        theta = a + b * np.exp(-m * self._since_first(born))
+        self._since_first(born)
+        theta = self.layout.columns(self._values, born)
         level, by_duration, by_entry = theta[-3:]
         origin = self.layout.onset_knots[0]
 
@@ -94,7 +98,11 @@ class CohortModel(Result):
             return level + by_duration * years + by_entry * np.maximum(entry - origin, 0)
 
         care = InCare(rate, lambda entry, years: years * rate(entry, years / 2))
-        onset, healthy = (_Spline(self.layout, theta[:-3], which) for which in (0, 1))
+        knots = self.layout.onset_knots
+        onset = _Spline(0, knots, theta[: len(knots)])
+        healthy = _Spline(
+            theta[len(knots)], (START, *self.layout.healthy_knots), theta[len(knots) + 1 : -3]
+        )
         return CareModel(onset, healthy, care, start=START, end=END, notes=self.notes)
 
     def plot(self, ax: "Axes | None" = None, *, born: int | None = None) -> "Axes":
@@ -122,9 +130,13 @@ class CohortModel(Result):
         )
         return Outlook(int(born), int(age), states[:, begin:], self.notes)
 
-    def predict(self, cohorts: ArrayLike, age: int = START, *, seed: Seed = None) -> pd.DataFrame:
-        """Each cohort's chance of care and expected years, with 90% bounds if F is random."""
-        return by_cohort(lambda born: self.outlook(born, age, seed=seed), cohorts)
+    def predict(self, born: ArrayLike, age: int = START, *, seed: Seed = None) -> pd.DataFrame:
+        """For each year of birth, a healthy life's chance of care and expected years.
+
+        They are ∫H·λ1, ∫H and ∫C, where H and C are its chances of being healthy and in care. If F
+        is random, each has 90% bounds.
+        """
+        return by_cohort(lambda year: self.outlook(year, age, seed=seed), born)
 
     def central_rates(self, cells: CohortCells, path: Floats | None = None) -> Floats:
         """The model's rate in each cell: given a `path` of the factor, or else averaged over it."""
@@ -155,17 +167,6 @@ class CohortModel(Result):
                 f"born={born!r} must be a year of birth, from {self.layout.first_cohort}."
             )
         return int(born - self.layout.first_cohort)
-
-
-def require_values(layout: Layout, values: Mapping[str, Any]) -> Floats:
-    """Values by name, in the layout's order; NaN for any that are not given."""
-    if unknown := values.keys() - set(layout.names):
-        raise ValueError(
-            f"There is no parameter {min(unknown)!r}. Use {listing(layout.names, 40)}."
-        )
-    if wrong := [name for name, value in values.items() if not 0 <= value < np.inf]:
-        raise ValueError(f"{wrong[0]}={values[wrong[0]]!r} must be 0 or more.")
-    return floats([values.get(name, np.nan) for name in layout.names])
 
 
 # Gouriéroux and Lu's Tables 2, 3 and 4, in the order a1, a2, a3, b1, b2, b3, m and σ.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Flags, Floats
 from mortkit.core.confidence import tail_probability
 from mortkit.core.errors import DataError, counted, warn
 from mortkit.core.fit import Fit, Scored
@@ -59,6 +59,7 @@ def fit_constant_care(
 ) -> "ConstantCareFit":
     """Fit constant rates of onset, healthy death and death in care to lifetimes alone (lesson 11).
 
+    The likelihood has `constant_care`'s density for a death and its survival for anyone else.
     Everyone is taken to be healthy at time 0. If care raises mortality, (λ1, λ2, λ3) and
     (λ3 − λ2, λ2, λ1 + λ2) fit equally well, and both are reported. If one rate fits nearly as well
     as three, the fit says that care is not identified. `names` are as in `kaplan_meier`.
@@ -89,11 +90,11 @@ def fit_constant_care(
             total -= seen.weight[late] @ np.log(_closed_forms(entry[late], *rates)[0])
         return float(total)
 
-    optimum, top, gain, notes = maximise(loglik, float(deaths / years))
+    optimum, top, gain, notes = _maximise(loglik, float(deaths / years))
     return ConstantCareFit(optimum, top, gain, seen, level, (*prepared.notes, *notes))
 
 
-def maximise(
+def _maximise(
     loglik: Callable[..., float], overall: float
 ) -> tuple[Optimum, float, float, list[str]]:
     """The optimum with the lower rate of onset; its height; twice its gain over one rate; notes."""
@@ -118,40 +119,43 @@ def maximise(
             )
             for s in shapes
         ]
-    onset, healthy, care = best = np.exp(min(ends, key=lambda end: end.fun).x)
-    if healthy < care < onset + healthy:
-        best = np.array([care - healthy, healthy, onset + healthy])
-    optimum = finish(space, space.inward(best), height)
-    top, notes = height(optimum.point), []
-    onset, healthy, care = np.exp(optimum.point)
-    if (gain := max(2 * (top - level), 0)) < EVIDENCE_OF_A_JUMP:
-        optimum = replace(optimum, unidentified=np.ones(3, dtype=bool))
-        message = (
-            f"Care is not identified: one rate of {overall:.3g} fits these lifetimes nearly as "
-            "well "
-            f"(likelihood ratio {gain:.1f}), and then any rate of onset would do. Use more lives, "
-            "or data on care itself."
-        )
-        return optimum, top, gain, [warn(message)]
-    if care < healthy:
-        notes.append(
-            warn(
-                "The hazard falls with time, so the hidden state has lower mortality, and is "
-                "not care."
-            )
-        )
-    elif np.isclose(care, onset + healthy, rtol=0.02):
-        optimum = replace(optimum, unidentified=np.array([True, False, True]))
-        notes.append(warn("The twin solutions have merged, where standard errors do not apply."))
-    else:
-        notes.append(
-            "The twin solution fits exactly as well. Lifetimes cannot choose between them."
-        )
-    if optimum.on_bound.any() or not optimum.converged:
+    best = min(twin_of(*np.exp(min(ends, key=lambda end: end.fun).x)))
+    optimum = finish(space, space.inward(np.array(best)), height)
+    top = height(optimum.point)
+    gain = max(2 * (top - level), 0)
+    note, unidentified = verdict(np.exp(optimum.point), gain, overall)
+    notes = [note]
+    if gain >= EVIDENCE_OF_A_JUMP and (optimum.on_bound.any() or not optimum.converged):
         notes.append(
             warn("A rate is on a bound, or the search did not converge, so errors are withheld.")
         )
+    if unidentified.any():
+        optimum = replace(optimum, unidentified=unidentified)
     return optimum, top, gain, notes
+
+
+def verdict(rates: Floats, gain: float, overall: float) -> tuple[str, Flags]:
+    """What the best rates mean, as a warning if it is bad news; and which are not identified.
+
+    `gain` is their likelihood ratio against the one `overall` rate.
+    """
+    onset, healthy, care = rates
+    if gain < EVIDENCE_OF_A_JUMP:
+        return warn(
+            f"Care is not identified: one rate of {overall:.3g} fits these lifetimes nearly as "
+            f"well (likelihood ratio {gain:.1f}), and then any rate of onset would do. Use more "
+            "lives, or data on care itself."
+        ), np.full(3, True)
+    if care < healthy:
+        note = warn(
+            "The hazard falls with time, so the hidden state has lower mortality, and is not care."
+        )
+    elif np.isclose(care, onset + healthy, rtol=0.02):
+        note = warn("The twin solutions have merged, where standard errors do not apply.")
+        return note, np.array([True, False, True])
+    else:
+        note = "The twin solution fits exactly as well. Lifetimes cannot choose between them."
+    return note, np.full(3, False)
 
 
 def twin_of(onset: float, healthy: float, care: float) -> list[tuple[float, float, float]]:
@@ -193,12 +197,14 @@ class ConstantCareFit(Fit, Scored):
 
     @property
     def table(self) -> pd.DataFrame:
+        """Each twin, with its chance of care, λ1/(λ1 + λ2), and its years in care, that over λ3."""
         twins = self.twins
         chance = twins["onset"] / (twins["onset"] + twins["healthy"])
         return twins.assign(chance_of_care=chance, years_in_care=chance / twins["care"])
 
     @cached_property
     def model(self) -> CareModel:
+        """The model at `.params`, which makes the predictions."""
         onset, healthy, care = self.params
         return CareModel(
             Constant(onset), Constant(healthy), Constant(care), end=30 / min(onset + healthy, care)

@@ -4,16 +4,22 @@ Each rate is a(x) + b(x)·F, where F is the longevity factor. Rate 1 is entry in
 death while healthy, and rate 3 is death in care. "a2" is a level, and "a2_80" a slope from age 80.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from mortkit.core.arrays import Floats
-from mortkit.core.errors import require_option
+from mortkit.core.arrays import Floats, Integers
+from mortkit.core.errors import listing, require_option
 
 START, END = 50, 120
-MODELS = ("markov", "semi-markov", "frailty", "no-care")
+MODELS = {
+    "markov": "The Markov model of care",
+    "semi-markov": "The semi-Markov model of care",
+    "frailty": "The model of care with a random factor",
+    "no-care": "The model with no care",
+}
 ONSET_KNOTS, HEALTHY_KNOTS = (60, 70), (80, 90)
 NO_CARE_KNOTS = (57, 64, 71, 78, 85, 92)  # as many parameters as the Markov model
 
@@ -36,6 +42,10 @@ class Layout:
             raise ValueError(
                 "Give at least one of onset_knots=, and a whole year as first_cohort=."
             )
+
+    @property
+    def title(self) -> str:
+        return MODELS[self.model]
 
     @property
     def first_year(self) -> int:
@@ -69,6 +79,22 @@ class Layout:
         return np.array(
             [np.isin(np.arange(self.bases + 3), own) for own in self.terms.values()], float
         )
+
+    def in_order(self, values: Mapping[str, float] | None) -> Floats:
+        """Values by name, checked and put in order; NaN for any that are not given."""
+        values = {} if values is None else dict(values)
+        if unknown := values.keys() - set(self.names):
+            raise ValueError(
+                f"There is no parameter {min(unknown)!r}. Use {listing(self.names, 40)}."
+            )
+        if wrong := [name for name, value in values.items() if not 0 <= value < np.inf]:
+            raise ValueError(f"{wrong[0]}={values[wrong[0]]!r} must be 0 or more.")
+        return np.array([values.get(name, np.nan) for name in self.names], dtype=float)
+
+    def columns(self, point: Floats, born: float | Floats | Integers) -> Floats:
+        """a + b·F, with F on its trend: a row for each year of birth, or for each trial point."""
+        a, b, m = self.split(point)
+        return a + b * np.exp(-m * (born - self.first_cohort))[..., None]
 
     def split(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """The columns of a and of b, and m. `point` may have a row for each of many trials."""

@@ -140,9 +140,7 @@ class Likelihood:
         if layout.model == "frailty":
             states = self.grid.averaged(point, cells.cohorts, cells.steps)
             return states[..., 0], states[..., 1]
-        a, b, m = layout.split(point)
-        theta = a + np.outer(np.exp(-m * (cells.cohorts - layout.first_cohort)), b)
-        healthy, care = self.grid.fixed(theta, cells.steps)
+        healthy, care = self.grid.fixed(layout.columns(point, cells.cohorts), cells.steps)
         return healthy, care[..., 0]
 
 

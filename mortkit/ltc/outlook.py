@@ -42,12 +42,14 @@ class Outlook(Result):
         return pd.DataFrame({"chance_of_care": self._states[:, -1, 2], **years}).rename_axis("path")
 
     def summary(self, level: float = 0.9) -> pd.DataFrame:
+        """The mean over the paths, and the bounds that hold a share `level` of them."""
         return _spread(self.table, level)
 
     def premiums(self, interest: float, income: float = 1, level: float = 0.9) -> pd.DataFrame:
         """The cost of an `income` in care: at once, and yearly while healthy.
 
-        The expected level premium is the one that balances over all the paths together.
+        Those are ∫v^t·C, and that over ∫v^t·H. The expected level premium is the one that
+        balances over all the paths together.
         """
         discount = discount_factors(interest, self._times)
         healthy, care = (area(discount * self._states[..., state]) for state in (0, 1))
@@ -66,7 +68,8 @@ class Outlook(Result):
         """Bounds on the average years of a group: its values at risk, on both sides.
 
         `of` may also be "healthy_years" or "years_in_care".
-        Given a path, the average is taken as normal. Over the paths it is a mixture of normals.
+        Given a path, on which one life has mean e and standard deviation s, the average is taken
+        as normal. So its distribution is the mean over the paths of Φ((y − e)/(s/√lives)).
         """
         from scipy.optimize import brentq
         from scipy.special import ndtr

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 
 from mortkit.core import style
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import require_option
 from mortkit.core.heat_map import plot_heat_map
 
 HIDDEN: dict[str, tuple[str, dict[str, Any]]] = {
@@ -36,31 +35,27 @@ def plot_hidden_rates(table: pd.DataFrame, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_fit(table: pd.DataFrame, by: str, which: Sequence[int] | None, ax: Axes | None) -> Axes:
-    """Crude rates as points, and the model as lines."""
-    require_option("by", by, ("cohort", "age"))
-    ax, across = style.axes_or_new(ax), "age" if by == "cohort" else "cohort"
+def plot_fit(
+    cells: pd.DataFrame,
+    everywhere: pd.DataFrame,
+    by: str,
+    which: Sequence[int] | None,
+    ax: Axes | None,
+) -> Axes:
+    """Crude rates as points, and the model as lines, which are dotted outside the `cells`."""
+    ax, across = style.axes_or_new(ax), "age" if by == "born" else "born"
     if which is None:
-        which = np.unique(
-            np.quantile(table[by], [0.05, 0.35, 0.65, 0.9]).round().astype(int)
-        ).tolist()
+        which = cells[by].quantile([0.05, 0.35, 0.65, 0.9]).round().astype(int).unique().tolist()
     for value in which:
-        part = table[table[by] == value].sort_values(across)
-        (line,) = ax.plot(
-            part[across],
-            part["fitted"],
-            linewidth=1.6,
-            label=f"{'born' if by == 'cohort' else 'age'} {value}",
+        seen, whole = (
+            table[table[by] == value].set_index(across).sort_index()
+            for table in (cells, everywhere)
         )
-        ax.plot(
-            part[across],
-            part["crude"].where(part["crude"] > 0),
-            "o",
-            color=line.get_color(),
-            markersize=3,
-        )
+        (line,) = ax.plot(seen["fitted"], linewidth=1.6, label=f"{by} {value}")
+        ax.plot(whole["fitted"], ":", color=line.get_color(), linewidth=1.3)
+        ax.plot(seen["crude"].where(seen["crude"] > 0), "o", color=line.get_color(), markersize=3)
     style.log_scale(ax)
-    ax.set(xlabel="Age" if by == "cohort" else "Year of birth", ylabel="Central rate (per year)")
+    ax.set(xlabel="Age" if by == "born" else "Year of birth", ylabel="Central rate (per year)")
     style.add_legend(ax)
     return ax
 

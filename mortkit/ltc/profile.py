@@ -119,6 +119,7 @@ class Profile(Result):
         )
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """The scaled rise, and the line beneath which a value is inside the interval."""
         from mortkit.ltc.plots import plot_profile
 
         return plot_profile(

@@ -25,8 +25,7 @@ def quantity_of(grid: Grid, name: str, born: int, age: int = 90) -> Callable[[Fl
     onset = layout.splines(START + TIMES)[0]
 
     def values(points: Floats) -> Floats:
-        a, b, m = layout.split(points)
-        theta = a + b * np.exp(-m * (born - layout.first_cohort))[:, None]
+        theta = layout.columns(points, born)
         if name == "care_mortality":
             return theta[:, -3] + theta[:, -1] * (age - layout.onset_knots[0])
         healthy, care = grid.fixed(theta, np.full(len(theta), 2 * YEARS))

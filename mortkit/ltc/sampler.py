@@ -185,7 +185,10 @@ class FactorPaths(Result):
         return table[(table.index % 10 == 0) | (table.index == table.index[-1])]
 
     def implied_sigma(self, start: int | None = None) -> float:
-        """The σ that the sampled steps themselves suggest, from the year `start` on."""
+        """The σ that the sampled steps themselves suggest, from the year `start` on.
+
+        A step has variance 2·c·ρ·F, so c is the mean of (F[t + 1] − ρ·F[t])²/(2·ρ·F[t]).
+        """
         paths, factor = self.draws.loc[:, start:].to_numpy(), self.model.factor
         if paths.shape[1] < 2:
             raise ValueError(f"start={start!r} leaves no steps. Pass an earlier year.")
@@ -217,10 +220,10 @@ class FactorPaths(Result):
         return self.model.outlook_along(values.to_numpy(), born, age)
 
     def predict(
-        self, cohorts: ArrayLike, age: int = START, *, paths: int = 300, seed: Seed = None
+        self, born: ArrayLike, age: int = START, *, paths: int = 300, seed: Seed = None
     ) -> pd.DataFrame:
-        """Each cohort's chance of care and expected years, with 90% bounds."""
-        return by_cohort(lambda born: self.outlook(born, age, paths=paths, seed=seed), cohorts)
+        """For each year of birth, the chance of care and the expected years, with 90% bounds."""
+        return by_cohort(lambda year: self.outlook(year, age, paths=paths, seed=seed), born)
 
     def plot(
         self, ax: "Axes | None" = None, *, until: int | None = None, seed: Seed = None

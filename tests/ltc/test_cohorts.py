@@ -117,6 +117,23 @@ def test_the_frailty_fit_recovers_every_parameter_from_its_expected_deaths():
     assert_allclose(fit.params, truth.params, rtol=0.02)
 
 
+def test_a_guess_is_one_more_start():
+    second = danish()._peaks[1].point
+    guesses = danish().params, dict(zip(danish().params.index, second, strict=True))
+    found = {
+        round(deviance)
+        for guess in guesses
+        for deviance in quietly(MEN, starts=1, guess=guess).optima()["deviance"]
+    }
+    assert found == {5528, 5592}
+
+
+def test_the_plot_carries_the_fitted_rates_beyond_the_data():
+    seen, whole, _ = danish().plot(which=[1940]).lines
+    assert (seen.get_xdata().max(), whole.get_xdata().max()) == (72, 98)
+    assert_allclose(whole.get_ydata()[:23], seen.get_ydata(), rtol=1e-9)
+
+
 def test_caps_fixes_knots_and_surveys():
     capped = quietly(MEN, caps={"care_mortality": 0.35, "m": 0.02})
     assert capped.model.cohort(1900).at(90)["care_mortality"].item() == pytest.approx(
@@ -170,6 +187,15 @@ def test_the_laplace_recursion_agrees_with_simulation():
     weights = np.linspace(0.01, 0.1, 61)
     values = np.exp(-paths @ weights)
     assert abs(values.mean() - model.factor.laplace(weights)) < 4 * stats.sem(values)
+
+
+@pytest.mark.parametrize(("m", "sigma"), [(0.03, 0.2), (0.03, 0), (0, 0)])
+def test_the_continuous_transform_is_the_limit_of_short_steps(m, sigma):
+    weights, steps = np.array([0.3, 0, 0.1, 0.8]), 5000
+    short = mk.SquareRootFactor(m / steps, sigma / steps**0.5)
+    assert mk.SquareRootFactor(m, sigma).laplace(weights, 0.7, continuous=True) == pytest.approx(
+        short.laplace(weights.repeat(steps) / steps, 0.7), rel=1e-5
+    )
 
 
 @pytest.mark.parametrize(("now", "sigma"), [(1, 0.02), (0.3, 0.1), (0.01, 0.1)])
@@ -244,6 +270,7 @@ def test_bounds_on_an_average_agree_with_simulated_groups():
         ({"model": "cox"}, "'markov'"),
         ({"fixed": {"w1": 0}}, "no parameter 'w1'"),
         ({"caps": {"m": -1}}, "0 or more"),
+        ({"guess": {"w1": 0}}, "no parameter 'w1'"),
         ({"onset_knots": [70, 60]}, "rising whole ages"),
         ({"first_cohort": 1990}, "lower first_cohort"),
         (

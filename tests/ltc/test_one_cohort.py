@@ -1,4 +1,5 @@
 from decimal import Decimal, getcontext
+from functools import cache
 
 import numpy as np
 import pytest
@@ -21,11 +22,20 @@ MODELS = {
     )
     for name, frailty in [("age", 0), ("duration", 0), ("both", 0.2), ("both", (0.3, 0.1, 0.2))]
 }
+MODELS["age, correlated frailties"] = mk.CareModel(
+    ONSET, HEALTHY, CARES["age"], start=60, end=160, frailty=0.25, correlation=0.4
+)
 rates = st.floats(0.01, 2)
 
 
 def constant(*values, **options):
     return mk.CareModel(*map(mk.Constant, values), **options)
+
+
+@cache
+def simulated(name):
+    lives = MODELS[name].simulate(60_000, seed=1)
+    return lives.assign(leaves=lives["care"].fillna(lives["exit"]))
 
 
 @pytest.mark.parametrize("gap", [0, 1e-15, 1e-10, 1e-5, 0.3, -1e-9])
@@ -71,10 +81,17 @@ def test_probabilities_add_up_and_the_density_is_the_slope(name):
 
 
 @pytest.mark.parametrize("name", MODELS)
+def test_the_latent_density_adds_up_to_the_joint_one(name):
+    model = MODELS[name]
+    # Entry at 78 and death at 81 are seen whenever the healthy death would have come later.
+    unseen = quad(lambda x2: model.latent_density(78, x2, 3), 78, 300, points=[90, 110, 140])[0]
+    assert unseen == pytest.approx(model.joint_density(78, 81), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("known", ["healthy", "alive", "dead"])
 def test_predictions_are_the_averages_of_simulated_lives(name, known):
-    lives = MODELS[name].simulate(60_000, seed=1)
-    lives["leaves"] = lives["care"].fillna(lives["exit"])
+    lives = simulated(name)
     chosen = {"healthy": "leaves > 80", "alive": "exit > 80", "dead": "79.5 < exit < 80.5"}[known]
     lives, since = lives.query(chosen), 60 if known == "dead" else 80
     lives = lives.assign(
@@ -117,6 +134,8 @@ def test_bad_models_are_refused():
         mk.CareModel(ONSET, HEALTHY, mk.Gompertz)
     with pytest.raises(ValueError, match="one variance or three"):
         constant(1, 1, 1, frailty=(1, 1))
+    with pytest.raises(ValueError, match="needs one variance"):
+        constant(1, 1, 1, frailty=(1, 1, 1), correlation=0.5)
     with pytest.raises(ValueError, match="no earlier than the start"):
         MODELS["age, frailty 0"].predict(50)
     with pytest.raises(ValueError, match="must be one age"):

@@ -1,0 +1,177 @@
+"""A fitted cohort model of care, and the ways of asking how far it can be trusted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core.arrays import Floats
+from mortkit.core.errors import require_option
+from mortkit.core.fit import Comparable, Fit
+from mortkit.core.optimise import Optimum
+from mortkit.ltc.cells import CohortCells
+from mortkit.ltc.cohort_model import CohortModel
+from mortkit.ltc.layout import START, Layout
+from mortkit.ltc.profile import Profile, profile
+from mortkit.ltc.quantities import EXPECTATIONS, quantity_of
+from mortkit.ltc.sampler import FactorPaths, sample_factor
+from mortkit.ltc.search import Peak, Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LtcFit(Fit, Comparable):
+    """The best peak that was found. Standard errors are widened for any overdispersion.
+
+    With so many parameters on bounds, no chi-square test of nested models would hold.
+    """
+
+    _search: Search
+    _peaks: tuple[Peak, ...]
+    level: float
+    notes: tuple[str, ...]
+
+    @cached_property
+    def model(self) -> CohortModel:
+        """The model at the estimates, which makes the predictions."""
+        return CohortModel(self._layout, self._search.values_at(self._peaks[0]))
+
+    @property
+    def name(self) -> str:
+        return self._layout.model
+
+    @property
+    def title(self) -> str:
+        return (
+            f"{self._layout.title}, on {self.n:,} cells: deviance {self.deviance:,.1f} on "
+            f"{self.n - self.edf:,} df"
+        )
+
+    @property
+    def n(self) -> int:
+        return len(self._cells.age)
+
+    @property
+    def edf(self) -> int:
+        return int(np.sum(self._search.low < self._search.high))
+
+    @cached_property
+    def deviance(self) -> float:
+        """2·Σ(D·ln(D/expected) − (D − expected)). Any surveys have their own, in the notes."""
+        return self._cells.deviance(self._rates)
+
+    @cached_property
+    def loglik(self) -> float:  # type: ignore[override]
+        """Of the deaths. For the frailty model it is composite: it treats cells as independent."""
+        return self._cells.poisson.loglik(self._rates)
+
+    @property
+    def dispersion(self) -> float:
+        """Pearson's chi-square over its df, which is about 1 if the model is right."""
+        expected = self._cells.exposure * self._rates
+        return float(np.sum((self._cells.deaths - expected) ** 2 / expected) / (self.n - self.edf))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each cell, with its crude and fitted rates and its deviance residual."""
+        cells = self._cells
+        table = pd.DataFrame({"age": cells.age, "year": cells.year, "born": cells.born})
+        return table.assign(
+            deaths=cells.deaths,
+            exposure=cells.exposure,
+            crude=cells.poisson.crude,
+            fitted=self._rates,
+            residual=cells.poisson.deviance_residuals(self._rates),
+        )
+
+    def optima(self, born: int = 1960) -> pd.DataFrame:
+        """Each distinct peak: how many starts reached it, and what it implies for one cohort."""
+        likelihood, born = self._search.likelihood, max(born, self._layout.first_cohort)
+        points = np.array([peak.point for peak in self._peaks])
+        table = {"deviance": [self._cells.deviance(likelihood.rates(point)) for point in points]}
+        implied = {name: quantity_of(likelihood.grid, name, born)(points) for name in EXPECTATIONS}
+        found = {
+            "starts": [p.starts for p in self._peaks],
+            "converged": [p.converged for p in self._peaks],
+        }
+        return pd.DataFrame({**table, **found, **implied}).rename_axis("optimum")
+
+    def profile(
+        self, quantity: str, born: int, values: Sequence[float] | None = None, *, age: int = 90
+    ) -> Profile:
+        """The best deviance with a derived quantity held at each of some values.
+
+        `quantity` is "chance_of_care", "life_expectancy", "healthy_years" or "years_in_care", for a
+        healthy life of 50; or "prevalence" or "care_mortality", at `age`.
+        """
+        if self._layout.model in ("frailty", "no-care"):
+            raise ValueError(
+                'Profile the "markov" or "semi-markov" model, which has a full likelihood of care.'
+            )
+        of = quantity_of(self._search.likelihood.grid, quantity, born, age)
+        label = quantity.replace("_", " ") + f" at {age}" * (quantity not in EXPECTATIONS)
+        scale = max(self.dispersion, 1)
+        return profile(
+            self._search, self._peaks, of, values, f"{label}, born in {born}", scale, self.level
+        )
+
+    def sample_factor(self, *, sigma: float | None = None, **options: Any) -> FactorPaths:
+        """Paths of the random factor given the deaths, at the fitted parameters (lesson 13).
+
+        `sigma` replaces the fitted σ. The options are `chains`, `draws`, `sweeps`, `progress`
+        and `seed`.
+        """
+        if self._layout.model != "frailty":
+            raise ValueError('Only the "frailty" model has a random factor. Fit that one.')
+        model = self.model if sigma is None else self.model.with_values(sigma=sigma)
+        return sample_factor(model, self._cells, **options)
+
+    def plot(
+        self, ax: "Axes | None" = None, *, by: str = "born", which: Sequence[int] | None = None
+    ) -> "Axes":
+        """Crude and fitted rates for some years of birth, or with by="age" for some ages.
+
+        The lines are dotted where the model goes beyond the data.
+        """
+        from mortkit.ltc.plots import plot_fit
+
+        require_option("by", by, ("born", "age"))
+        ages = np.arange(START, self._cells.age.max() + 1)
+        age, born = (each.ravel() for each in np.meshgrid(ages, self._cells.cohorts))
+        nobody = np.zeros(len(age))
+        rates = self.model.central_rates(CohortCells(age, born + age, nobody, nobody))
+        everywhere = pd.DataFrame({"age": age, "born": born, "fitted": rates})
+        return plot_fit(self.table, everywhere, by, which, ax)
+
+    def plot_residuals(self, ax: "Axes | None" = None) -> "Axes":
+        """The deviance residuals, by year and age."""
+        from mortkit.ltc.plots import plot_residuals
+
+        return plot_residuals(self.table, ax)
+
+    def _same_data_as(self, other: Any) -> bool:
+        return isinstance(other, LtcFit) and all(
+            np.array_equal(getattr(self._cells, name), getattr(other._cells, name))
+            for name in ("age", "year", "deaths", "exposure")
+        )
+
+    @property
+    def _layout(self) -> Layout:
+        return self._search.likelihood.grid.layout
+
+    @property
+    def _cells(self) -> CohortCells:
+        return self._search.likelihood.cells
+
+    @cached_property
+    def _rates(self) -> Floats:
+        return self._search.likelihood.rates(self._peaks[0].point)
+
+    @cached_property
+    def _optimum(self) -> Optimum:  # type: ignore[override]
+        return self._search.optimum(self._peaks[0], max(self.dispersion, 1))
