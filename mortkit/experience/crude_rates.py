@@ -165,6 +165,7 @@ class CrudeRates(Result):
         return self._table.copy()
 
     def summary(self) -> pd.DataFrame:
+        """The rate that the model estimates directly, with its age and interval."""
         rate, exposure = (
             ("mu", "exposure") if self.model == "poisson" else ("q", "initial_exposure")
         )

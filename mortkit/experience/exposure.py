@@ -33,8 +33,10 @@ def exposure(
     """Deaths and exact exposure at each age label, from dated policies (lesson 03).
 
     A life is exposed from its entry day up to, not including, its exit day, and a death takes
-    the label of its date. Central exposure is the exact age lived under a label. Initial
-    exposure adds, for each death, the rest of its rate interval, even past `end`.
+    the label of its date. For the rate interval [x, x + 1), and lives seen from exact age a to t,
+
+        central = Σ max(0, min(t, x + 1) − max(a, x)),
+        initial = central + Σ (x + 1 − t) over the deaths, even where that runs past `end`.
 
     Parameters
     ----------

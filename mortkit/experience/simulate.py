@@ -19,7 +19,8 @@ def simulate_experience(
 ) -> pd.DataFrame:
     """A copy of a frame of `age` and `exposure`, with simulated Poisson `deaths` (lesson 05).
 
-    `true_mu` is the law's force at the middle of each rate interval.
+    Deaths are Poisson with mean exposure × `true_mu`, the law's force at the middle of the rate
+    interval.
 
     Examples
     --------

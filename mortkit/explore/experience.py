@@ -25,7 +25,12 @@ def lexis(data: pd.DataFrame | None = None, end: DateLike | None = None, **names
     """Which stretch of which life counts at an age label, as definition and window move.
 
     `data` is a frame of policies, by default `thoro`, and `end` the last day that it covers,
-    which is needed if some lives are still in force.
+    which is needed if some lives are still in force. Its columns can be named as in `exposure`.
+
+    Examples
+    --------
+    >>> "All 2,470 lives: 6 deaths in 219.66 years" in lexis().set(definition="nearest").readout
+    True
     """
     source = "Danish patients in the Thorotrast study" if data is None else "your policies"
     data = datasets.load("thoro") if data is None else data
@@ -127,6 +132,12 @@ def correspondence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
 
     `data` is an experience frame at single ages; by default Danish men aged 40 to 95. A shift of
     −0.5 sets deaths by age last birthday against exposure by age nearest, and −1 by age next.
+    With E(x) the exposure, the rate at x is out by E(x) / E(x + shift) − 1.
+
+    Examples
+    --------
+    >>> "predict 91.4% of the actual deaths" in correspondence().set(shift=-1).readout
+    True
     """
     source = "Danish men" if data is None else "your experience"
     if data is None:

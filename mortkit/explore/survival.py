@@ -19,6 +19,7 @@ from mortkit.core.result import group_label, group_prefix
 from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
 from mortkit.explore.explorer import Explorer
 from mortkit.io import datasets
+from mortkit.survival.bandwidth import RULES
 from mortkit.survival.kaplan_meier import KaplanMeier
 from mortkit.survival.kernel_hazard import fit_kernel_hazard
 from mortkit.survival.lives import Lives
@@ -35,7 +36,13 @@ def survival_curve(
 ) -> Explorer:
     """Kaplan-Meier on a sample of lives of any size, from any age (lesson 00).
 
-    `data` is a frame of lives; by default `flchain`, by sex.
+    `data` is a frame of lives; by default `flchain`, by sex. Its columns can be named as in
+    `kaplan_meier`.
+
+    Examples
+    --------
+    >>> survival_curve().set(lives=7871).readout.partition(";")[0]
+    'Median age at death: female 85.6 (95% interval 85.0 to 86.2)'
     """
     source, unit = "your lives", ""
     if data is None:
@@ -70,7 +77,14 @@ def survival_curve(
 def starting_age(data: pd.DataFrame | None = None, by: str | None = None, **names: Any) -> Explorer:
     """How a thin early risk set spoils a curve, and how a later start mends it (lesson 02).
 
-    `data` is a frame of lives; by default `channing`, by sex, in years.
+    `data` is a frame of lives; by default `channing`, by sex, in years. Survival from a starting
+    age x is Π (1 − d/n), over the deaths after x.
+
+    Examples
+    --------
+    >>> explorer = starting_age()
+    >>> "male 0.000" in explorer.readout, "male 0.200" in explorer.set(start=70).readout
+    (True, True)
     """
     source, unit = "your lives", ""
     if data is None:
@@ -159,6 +173,12 @@ def bandwidth(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """A kernel hazard between noise and bias, with and without boundary correction (lesson 02).
 
     `data` is a frame of lives; by default 2,000 simulated ones, whose true hazard is drawn.
+    `kernel_hazard` has the formula.
+
+    Examples
+    --------
+    >>> bandwidth().set(bandwidth=0.98, ends="not corrected").readout.split(". ")[1]
+    'At time 0 the estimate is 0.108 and the truth 0.260'
     """
     truth = AfterSurgery()
     own = None if data is None else prepare(data, by=None, **names).groups[()]
@@ -171,12 +191,16 @@ def bandwidth(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         return prepare(lives).groups[()]
 
     @lru_cache(maxsize=8)
-    def cross_validated(kernel: str, corrected: bool, seed: int) -> float:
-        return fit_kernel_hazard(sample(seed), None, kernel, end, corrected).bandwidth
+    def choices(kernel: str, corrected: bool, seed: int) -> str:
+        validated, plugged = (
+            fit_kernel_hazard(sample(seed), rule, kernel, end, corrected).bandwidth
+            for rule in RULES
+        )
+        return f"Cross-validation chooses {validated:.2g}, and the plug-in rule {plugged:.2g}."
 
     start = sample(1).start
     end = 10.0 if own is None else float(np.quantile(own.exit, 0.99))
-    if (sample(1).risk_sets.time <= end).sum() < 3:
+    if len(sample(1).risk_sets.up_to(end).time) < 3:
         raise DataError("There are under 3 death times to smooth. Use more lives.")
     times = np.linspace(start, end, 151)
     widths = list(
@@ -202,7 +226,7 @@ def bandwidth(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         hazard, _, lower, upper = table.to_numpy().T
         style.add_band(ax, times, lower, np.minimum(upper, ax.get_ylim()[1]), style.BLUE)
         ax.plot(times, hazard, color=style.BLUE, linewidth=2)
-        choice = f"Cross-validation chooses {cross_validated(kernel, corrected, seed):.2g}."
+        choice = choices(kernel, corrected, seed)
         if own is not None:
             return choice
         error = np.sqrt(np.mean((hazard - truth.hazard(times)) ** 2))

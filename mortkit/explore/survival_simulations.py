@@ -1,5 +1,6 @@
 """Explorers that test survival estimators against a known truth (lessons 01 and 02)."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -27,6 +28,11 @@ def censoring() -> Explorer:
     """Three shortcuts leave the truth as censoring and late entry grow (lesson 01).
 
     Each shortcut makes one mistake. The third slider breaks the risk-set method too.
+
+    Examples
+    --------
+    >>> censoring().set(withdrawal=0.1, last_entry=60).readout.partition("death: ")[2]
+    'truth 82.1, risk sets 81.8, exits as deaths 66.3, deaths only 72.7, entry ignored 81.8.'
     """
     size, shown, ages = 3000, 25, np.linspace(START, 105, 181)
     looks: dict[str, dict[str, Any]] = {
@@ -67,11 +73,9 @@ def censoring() -> Explorer:
         lives = Lives(entry, exit, died, np.ones(size))[seen]
         versions = {
             "risk sets": lives,
-            "exits as deaths": Lives(lives.entry, lives.exit, lives.exit > 0, lives.weight),
+            "exits as deaths": replace(lives, died=np.ones_like(lives.died)),
             "deaths only": lives[lives.died],
-            "entry ignored": Lives(
-                np.full(len(lives), START), lives.exit, lives.died, lives.weight
-            ),
+            "entry ignored": replace(lives, entry=np.full_like(lives.entry, START)),
         }
         medians = [f"truth {LAW.age_at(LAW.cumulative_hazard(START) + np.log(2)):.1f}"]
         for name, version in versions.items():
@@ -135,6 +139,11 @@ def coverage() -> Explorer:
 
     Every move fits Kaplan-Meier to 1,000 simulated studies. A study whose curve is 1, 0 or
     undefined at an age has no interval there, and counts as a miss.
+
+    Examples
+    --------
+    >>> "plain 90.8%, log 89.5%, log-log 94.9%" in coverage().readout
+    True
     """
     studies, shown, sizes = 1000, 40, [10, 15, 20, 30, 50, 75, 100, 150, 200, 300]
     ages = np.arange(62.0, 99, 2)

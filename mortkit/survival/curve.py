@@ -130,15 +130,20 @@ class Curve(Result):
         return {"lives": lives, "deaths": deaths, "start": self.start, "end": self.end}
 
 
+R = TypeVar("R", bound=Result)
 C = TypeVar("C", bound=Curve)
 
 
-class Curves(Grouped[C]):
-    """One curve for each group."""
+class Estimates(Grouped[R]):
+    """One function of time for each group."""
 
     def at(self, times: ArrayLike) -> pd.DataFrame:
         """Each group's estimate at any times."""
-        return self._stack(lambda curve: curve.at(times))
+        return self._stack(lambda curve: curve.at(times))  # type: ignore[attr-defined]
+
+
+class Curves(Estimates[C]):
+    """One step function for each group."""
 
     def plot(
         self, ax: "Axes | None" = None, *, band: bool = True, at_risk: bool | None = None

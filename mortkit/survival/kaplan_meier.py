@@ -156,6 +156,7 @@ class KaplanMeier(Curve):
         )
 
     def summary(self) -> pd.DataFrame:
+        """The lives, deaths and ages covered, and the median with its interval."""
         median, lower, upper = self.quantile(0.5)
         row = self._sizes() | {"median": median, "median_lower": lower, "median_upper": upper}
         return pd.DataFrame([row])

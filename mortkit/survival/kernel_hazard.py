@@ -1,6 +1,7 @@
 """A smooth estimate of the force of mortality, from the jumps of Nelson-Aalen."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from mortkit.core.columns import By
 from mortkit.core.confidence import positive_interval, tail_probability
-from mortkit.core.errors import DataError, counted, require_option
-from mortkit.core.result import Grouped, Result
+from mortkit.core.errors import DataError, counted, listing, require_option
+from mortkit.core.result import Result
+from mortkit.survival.bandwidth import RULES, bandwidth_limits, cross_validate, plug_in
+from mortkit.survival.curve import Estimates
 from mortkit.survival.lives import Lives
 from mortkit.survival.prepare import prepare
-from mortkit.survival.smoothing import KERNELS, Smoother, cross_validate
+from mortkit.survival.smoothing import KERNELS, Smoother
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +24,7 @@ if TYPE_CHECKING:
 
 def kernel_hazard(
     lives: pd.DataFrame,
-    bandwidth: float | None = None,
+    bandwidth: float | str = "cross-validation",
     kernel: str = "epanechnikov",
     *,
     start: float | None = None,
@@ -34,7 +37,7 @@ def kernel_hazard(
     exit: str = "exit",
     event: str = "event",
     death: object = None,
-) -> "KernelHazard | Grouped[KernelHazard]":
+) -> "KernelHazard | Estimates[KernelHazard]":
     """Estimate the force of mortality by spreading each jump d/n over a kernel (lesson 02).
 
         μ̂(t) = (1/b) Σ K((t − t_j)/b) d_j/n_j,        Var μ̂(t) = (1/b²) Σ K(...)² d_j/n_j².
@@ -44,8 +47,9 @@ def kernel_hazard(
     Parameters
     ----------
     bandwidth
-        b: half the kernel's width, or the Gaussian kernel's standard deviation. By default it
-        is chosen by leave-one-out cross-validation.
+        b: half the kernel's width, or the Gaussian kernel's standard deviation. Or a rule to
+        choose it: "cross-validation" leaves out each death in turn. "plug-in" balances bias and
+        variance under a fitted Gompertz law, so it is steadier, but smooths away any hump.
     kernel
         "epanechnikov", "biweight" or "gaussian".
     start, end
@@ -64,21 +68,22 @@ def kernel_hazard(
     """
     require_option("kernel", kernel, KERNELS)
     tail_probability(level)
-    if bandwidth is not None and (isinstance(bandwidth, str) or not 0 < bandwidth < np.inf):
-        raise ValueError(f"bandwidth={bandwidth!r} must be above 0, or None to cross-validate.")
+    if bandwidth not in RULES and not (isinstance(bandwidth, Real) and 0 < bandwidth < np.inf):
+        raise ValueError(f"bandwidth={bandwidth!r} must be above 0, or one of {listing(RULES)}.")
     data = prepare(
         lives, start=start, by=by, weights=weights, entry=entry, exit=exit, event=event, death=death
     )
     return data.fit(
         lambda group, notes: fit_kernel_hazard(
             group, bandwidth, kernel, end, boundary, level, notes
-        )
+        ),
+        Estimates,
     )
 
 
 def fit_kernel_hazard(
     lives: Lives,
-    bandwidth: float | None,
+    bandwidth: float | str,
     kernel: str,
     end: float | None = None,
     boundary: bool = True,
@@ -91,21 +96,25 @@ def fit_kernel_hazard(
         raise DataError(
             f"The lives start at {lives.start:g} and end at {end:g}. Pass a later end=."
         )
-    scores = None
-    if bandwidth is None:
-        if (distinct := int((lives.risk_sets.time <= end).sum())) < 3:
+    scores, chosen_by = None, "user"
+    if isinstance(bandwidth, str):
+        if (distinct := len(lives.risk_sets.up_to(end).time)) < 3:
             raise DataError(
-                f"With {counted(distinct, 'death time')} there is nothing to cross-validate on. "
-                "Choose a bandwidth=, or use more lives."
+                f"With {counted(distinct, 'death time')} there is nothing to choose a bandwidth "
+                "from. Give a number as bandwidth=, or use more lives."
             )
-        candidates, values = cross_validate(lives, KERNELS[kernel], end, boundary)
-        scores = pd.Series(values, index=pd.Index(candidates, name="bandwidth"), name="score")
-        bandwidth = float(scores.idxmin())
-        if bandwidth in (candidates[0], candidates[-1]):
-            which = "narrowest" if bandwidth == candidates[0] else "widest"
-            notes += (f"Cross-validation chose the {which} bandwidth that it tried.",)
+        chosen_by = bandwidth
+        if chosen_by == "plug-in":
+            bandwidth = plug_in(lives, KERNELS[kernel], end)
+        else:
+            candidates, values = cross_validate(lives, KERNELS[kernel], end, boundary)
+            scores = pd.Series(values, index=pd.Index(candidates, name="bandwidth"), name="score")
+            bandwidth = float(scores.idxmin())
+        if bandwidth in (limits := bandwidth_limits(lives, KERNELS[kernel], end)):
+            which = "narrowest" if bandwidth == limits[0] else "widest"
+            notes += (f"The {chosen_by} rule chose the {which} bandwidth that it may.",)
     smoother = Smoother(KERNELS[kernel], bandwidth, lives.start, end, boundary)
-    return KernelHazard(kernel, level, lives, smoother, scores, notes)
+    return KernelHazard(kernel, level, chosen_by, lives, smoother, scores, notes)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -114,6 +123,7 @@ class KernelHazard(Result):
 
     kernel: str
     level: float
+    chosen_by: str
     _lives: Lives
     _smoother: Smoother
     _scores: pd.Series | None
@@ -126,7 +136,7 @@ class KernelHazard(Result):
 
     @property
     def cross_validation(self) -> pd.Series | None:
-        """The score of each bandwidth tried, lowest best; None if the bandwidth was given."""
+        """The score of each bandwidth tried, lowest best; None if there was no such search."""
         return None if self._scores is None else self._scores.copy()
 
     @property
@@ -140,14 +150,13 @@ class KernelHazard(Result):
     def at(self, times: ArrayLike) -> pd.DataFrame:
         """The hazard at any times; NaN outside the ages used."""
         times = np.atleast_1d(np.asarray(times, dtype=float))
-        smoother, risk = self._smoother, self._lives.risk_sets
-        used = risk.time <= smoother.end
-        death_times, deaths, at_risk = risk.time[used], risk.deaths[used], risk.at_risk[used]
+        smoother = self._smoother
+        risk = self._lives.risk_sets.up_to(smoother.end)
         nearest = np.clip(times, smoother.start, smoother.end)
         known = np.where(nearest == times, 1.0, np.nan)
-        jumps = deaths / at_risk
+        jumps = risk.deaths / risk.at_risk
         total, variance = smoother.smooth_with_variance(
-            nearest, death_times, jumps, jumps / at_risk
+            nearest, risk.time, jumps, jumps / risk.at_risk
         )
         hazard, se = known * np.maximum(total, 0), known * np.sqrt(variance)
         lower, upper = positive_interval(
@@ -159,18 +168,20 @@ class KernelHazard(Result):
         )
 
     def summary(self) -> pd.DataFrame:
-        smoother, risk = self._smoother, self._lives.risk_sets
+        """The deaths and ages used, and the bandwidth."""
+        smoother = self._smoother
         row = {
-            "deaths": risk.deaths[risk.time <= smoother.end].sum(),
+            "deaths": self._lives.risk_sets.up_to(smoother.end).deaths.sum(),
             "start": smoother.start,
             "end": smoother.end,
             "bandwidth": self.bandwidth,
-            "chosen_by": "user" if self._scores is None else "cross-validation",
+            "chosen_by": self.chosen_by,
             "boundary_corrected": smoother.boundary,
         }
         return pd.DataFrame([row])
 
     def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+        """Draw the hazard and its pointwise band."""
         from mortkit.survival.plots import plot_hazard
 
         return plot_hazard(self.table, ax, label)

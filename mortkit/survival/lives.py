@@ -17,6 +17,11 @@ class RiskSets:
     at_risk: Floats
     deaths: Floats
 
+    def up_to(self, end: float) -> "RiskSets":
+        """Those at or before `end`."""
+        kept = self.time <= end
+        return RiskSets(self.time[kept], self.at_risk[kept], self.deaths[kept])
+
 
 @dataclass(frozen=True, eq=False)
 class Lives:

@@ -31,7 +31,9 @@ def logrank(
 
     At each death time a group with n_g of the n lives at risk expects d·n_g/n of the d deaths.
     The statistic, (O − E)' V⁻¹ (O − E), is chi-square on one degree of freedom fewer than there
-    are groups. Weights must be counts of lives. The other arguments are those of `kaplan_meier`.
+    are groups. With two groups, and w = n_g/n, V = Σ d·w(1 − w)(n − d)/(n − 1).
+
+    Weights must be counts of lives. The other arguments are those of `kaplan_meier`.
 
     Examples
     --------
@@ -117,9 +119,11 @@ class LogRank(Result):
         return self._table.copy()
 
     def summary(self) -> pd.DataFrame:
+        """Each group's observed and expected deaths, and their ratio."""
         return self.table
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each group's observed deaths beside those expected."""
         from mortkit.survival.plots import plot_observed_and_expected
 
         return plot_observed_and_expected(self._table, self.title, ax)

@@ -69,5 +69,6 @@ class NelsonAalen(Curve):
         return cumulative_hazard, se, *limits
 
     def summary(self) -> pd.DataFrame:
+        """The lives, deaths and ages covered, and Ĥ at the last exit."""
         at_end = self.at(self.end).drop(columns="at_risk").iloc[0].to_dict()
         return pd.DataFrame([self._sizes() | at_end])

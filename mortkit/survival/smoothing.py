@@ -1,4 +1,4 @@
-"""Kernels, their correction near the ends of the data, and the choice of a bandwidth."""
+"""Kernels, and their correction near the ends of the data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from mortkit.core.arrays import Floats
-from mortkit.survival.lives import Lives
 
 
 @dataclass(frozen=True)
@@ -16,20 +15,22 @@ class Kernel:
     density: Callable[[Floats], Floats]
     integrals: Callable[[Floats], tuple[Floats, Floats, Floats]]
     sd: float
+    roughness: float  # ∫ K²
     reach: float = 1.0  # beyond this, K is 0 to the precision of a float
 
 
 def _polynomial_kernel(power: int, height: float) -> Kernel:
     """K(u) = height·(1 − u²)^power on [−1, 1]."""
     u = np.polynomial.Polynomial([0, 1])
-    mass, first, second = ((height * (1 - u**2) ** power * u**k).integ() for k in range(3))
+    density = height * (1 - u**2) ** power
+    mass, first, second = ((density * u**k).integ() for k in range(3))
 
     def integrals(limit: Floats) -> tuple[Floats, Floats, Floats]:
         inside = np.clip(limit, -1, 1)
         return mass(inside), first(inside), second(inside)
 
-    sd = float(np.sqrt(2 * second(1.0)))
-    return Kernel(lambda u: height * np.maximum(1 - u * u, 0) ** power, integrals, sd)
+    sd, roughness = float(np.sqrt(2 * second(1.0))), float(2 * (density**2).integ()(1.0))
+    return Kernel(lambda u: height * np.maximum(1 - u * u, 0) ** power, integrals, sd, roughness)
 
 
 def _normal_density(u: Floats) -> Floats:
@@ -46,7 +47,7 @@ def _normal_integrals(u: Floats) -> tuple[Floats, Floats, Floats]:
 KERNELS = {
     "epanechnikov": _polynomial_kernel(1, 3 / 4),
     "biweight": _polynomial_kernel(2, 15 / 16),
-    "gaussian": Kernel(_normal_density, _normal_integrals, 1.0, reach=10),
+    "gaussian": Kernel(_normal_density, _normal_integrals, 1.0, 0.5 / np.sqrt(np.pi), reach=10),
 }
 
 
@@ -97,37 +98,3 @@ class Smoother:
         high = self.kernel.integrals((at - self.start) / self.bandwidth)
         m0, m1, m2 = (b - a for a, b in zip(low, high, strict=True))
         return m2 / (m0 * m2 - m1**2), m1 / (m0 * m2 - m1**2)
-
-
-MOST_POINTS = 400
-
-
-def cross_validate(
-    lives: Lives, kernel: Kernel, end: float, boundary: bool
-) -> tuple[Floats, Floats]:
-    """Candidate bandwidths, and each one's estimate of ∫ (μ̂ − μ)² n dt, less a constant.
-
-    That is ∫ μ̂² n dt − 2 Σ μ̂(t_i), over deaths, with each death left out of its own estimate.
-    Weighting by the number at risk, n, keeps the thin ends from deciding the bandwidth.
-    """
-    risk, start = lives.risk_sets, lives.start
-    inside = risk.time <= end
-    times, deaths = risk.time[inside], risk.deaths[inside]
-    jumps = deaths / risk.at_risk[inside]
-    # A bandwidth below the spacing of rounded times would only find the rounding.
-    narrowest = max((end - start) / 100, float(np.median(np.diff(times))) / 1.5)
-    candidates = np.geomspace(narrowest, max((end - start) / 4, 2 * narrowest), 30) / kernel.sd
-
-    edges = np.linspace(start, end, MOST_POINTS + 1)
-    grid, exposure = (edges[:-1] + edges[1:]) / 2, np.diff(lives.time_lived_by(edges))
-    if len(times) > MOST_POINTS:
-        deaths, jumps = (np.histogram(times, edges, weights=v)[0] for v in (deaths, jumps))
-        times = grid
-
-    scores = []
-    for bandwidth in candidates:
-        smoother = Smoother(kernel, bandwidth, start, end, boundary)
-        squared = smoother.smooth(grid, times, jumps) ** 2 @ exposure
-        own_share = smoother.weights(times, times) @ jumps
-        scores.append(squared - 2 * (smoother.smooth(times, times, jumps) @ deaths - own_share))
-    return candidates, np.array(scores)

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError, warn
-from mortkit.core.result import Grouped, Result, group_keys, group_prefix
+from mortkit.core.result import Result, group_keys, group_prefix
 from mortkit.survival._npmle import Likelihood, covering_total
+from mortkit.survival.curve import Estimates
 from mortkit.survival.lives import Lives
 from mortkit.survival.prepare import entry_times, merge_ties, row_weights, rows_of_groups
 
@@ -27,7 +28,7 @@ def turnbull(
     left: str = "left",
     right: str = "right",
     entry: str | None = "entry",
-) -> "Turnbull | Grouped[Turnbull]":
+) -> "Turnbull | Estimates[Turnbull]":
     """Estimate survival when each death is known only to lie in (left, right] (lesson 02).
 
     The estimate maximises Π (S(left) − S(right)) / S(entry). It says how much probability falls
@@ -62,7 +63,7 @@ def turnbull(
         if len(rows) == 0:
             raise DataError(f"{prefix}Column {weights!r} is 0 throughout. Leave those rows out.")
         results[group] = _fit(entries[rows], lefts[rows], rights[rows], weight[rows], prefix)
-    return Grouped(tuple(names), results) if names else results[()]
+    return Estimates(tuple(names), results) if names else results[()]
 
 
 def read_intervals(
@@ -197,6 +198,7 @@ class Turnbull(Result):
         )
 
     def summary(self) -> pd.DataFrame:
+        """The lives of each kind of record, and the log-likelihood."""
         fit = {"start": self.start, "loglik": self.loglik, "converged": self.converged}
         return pd.DataFrame([self._counts | fit])
 

@@ -74,6 +74,45 @@ def test_cross_validation_beats_a_much_wider_or_narrower_kernel(kernel):
     assert error(chosen) < min(error(chosen / 4), error(chosen * 4))
 
 
+@pytest.mark.parametrize("kernel", DENSITIES)
+def test_the_plug_in_rule_is_its_formula_at_the_fitted_law(kernel):
+    law = mk.Gompertz(2e-5, 1.106)
+    lives = mk.simulate_lives(3000, law, start=60, entry=(60, 80), follow_up=12, seed=4)
+    B, c = mk.fit_law(lives, mk.Gompertz).params
+    entry, exit = lives["entry"], lives["exit"]
+    force = B * (c ** exit.max() - c ** entry.min()) / np.log(c)
+    bend = B**2 * np.log(c) ** 3 * (c ** (2 * exit) - c ** (2 * entry)).sum() / 2
+    K = DENSITIES[kernel]
+    spread, roughness = (
+        quad(f, -9, 9, points=[-1, 1])[0] for f in (lambda u: u**2 * K(u), lambda u: K(u) ** 2)
+    )
+    best = (roughness * force / (spread**2 * bend)) ** 0.2
+    assert mk.kernel_hazard(lives, "plug-in", kernel).bandwidth == pytest.approx(best, rel=1e-3)
+
+
+def test_the_plug_in_rule_beats_half_or_twice_its_bandwidth_under_gompertzs_law():
+    law, ages, errors = mk.Gompertz(2e-5, 1.106), np.linspace(60, 95, 71), np.zeros(3)
+    for seed in range(15):
+        lives = mk.simulate_lives(2000, law, start=60, follow_up=35, seed=seed)
+        chosen = mk.kernel_hazard(lives, "plug-in").bandwidth
+        for place, factor in enumerate([1, 0.5, 2]):
+            hazard = mk.kernel_hazard(lives, factor * chosen).at(ages)["hazard"]
+            errors[place] += (hazard - law.hazard(ages)) ** 2 @ law.survival(ages, start=60)
+    assert errors.argmin() == 0
+
+
+def test_a_level_hazard_takes_the_widest_plug_in_bandwidth_and_says_so():
+    evenly = -np.log1p(-(np.arange(1000) + 0.5) / 1000)
+    fit = mk.kernel_hazard(pd.DataFrame({"exit": evenly, "event": 1}), "plug-in", end=2)
+    assert fit.bandwidth == pytest.approx(0.5 * np.sqrt(5))
+    assert "widest" in fit.notes[0]
+
+
+def test_groups_are_read_together():
+    both = mk.kernel_hazard(LIVES.assign(odd=LIVES.index % 2), 2, by="odd").at([1, 3])
+    assert_allclose(both.loc[1], mk.kernel_hazard(LIVES.iloc[1::2], 2).at([1, 3]))
+
+
 def test_there_is_no_estimate_outside_the_ages_used():
     assert mk.kernel_hazard(LIVES, 1, start=2, end=6).at([1, 7]).isna().all(axis=None)
 
@@ -83,7 +122,9 @@ def test_refusals():
         mk.kernel_hazard(LIVES, 0)
     with pytest.raises(ValueError, match="'biweight'"):
         mk.kernel_hazard(LIVES, kernel="box")
-    with pytest.raises(mk.DataError, match="nothing to cross-validate"):
+    with pytest.raises(ValueError, match="'plug-in'"):
+        mk.kernel_hazard(LIVES, "plugin")
+    with pytest.raises(mk.DataError, match="nothing to choose a bandwidth"):
         mk.kernel_hazard(pd.DataFrame({"exit": [1, 2], "event": 1}))
     with pytest.raises(mk.DataError, match="later end="):
         mk.kernel_hazard(LIVES, 1, start=4, end=3)
