@@ -1,5 +1,6 @@
 """Explorers of a pension fund's capital, and of hedging it (lesson 16)."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from mortkit.core.tabulate import LIMITING_AGE
 from mortkit.explore.controls import NewSample, Slider, Steps
 from mortkit.explore.explorer import Explorer
 from mortkit.explore.projection import AGE, INTEREST, Panels, surface_of
-from mortkit.projection.book import annuity_book, risk_of
+from mortkit.projection.book import Book, risk_of, value_book
 from mortkit.projection.contracts import survivor_swap
 from mortkit.projection.family import MODELS
 from mortkit.projection.fitting import fit_surface
@@ -31,9 +32,14 @@ def _scenarios(surface: Surface, first: int, seed: int) -> Scenarios:
     return fit.simulate(YEARS, PATHS, uncertainty="drift", seed=seed)
 
 
+def _pensions(lives: int, scenarios: Scenarios, seed: int) -> Book:
+    ages, counts = np.array([AGE]), np.array([lives])
+    return value_book(ages, counts, np.ones(1), scenarios, INTEREST, LEVEL, seed=seed)
+
+
 def _outline(ax: Axes, shares: Floats, reach: float, look: dict[str, Any]) -> None:
     """A histogram's outline at a height of 1, and its value at risk."""
-    counts, edges = np.histogram(100 * shares, np.linspace(-reach, reach, 81))
+    counts, edges = np.histogram(100 * shares, 80, (-reach, reach))
     ax.plot(edges.repeat(2)[1:-1], counts.repeat(2) / max(counts.max(), 1), **look)
     ax.plot([100 * np.quantile(shares, LEVEL)] * 2, [0, 1.05], ":", **look)
 
@@ -54,9 +60,20 @@ def book_size(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Change the number of pensioners, and see which capital cannot be shed (lesson 16).
 
     Lee-Carter is fitted to `data`, by default Danish men. The pensioners are 65.
+
+    For n of them, the cost's sd is √(systematic² + one life's²/n) of the best estimate.
+
+    Examples
+    --------
+    >>> book_size().set(lives="1,000,000").readout[:15]
+    'Capital is 5.1%'
     """
     surface, source = surface_of(data, 60, 98, **names)
     start, end, sizes = int(surface.years[0]), int(surface.years[-1]), np.logspace(1, 6, 50)
+
+    @lru_cache(maxsize=1)  # the number of pensioners leaves the model as it is
+    def futures(first: int, seed: int) -> Scenarios:
+        return _scenarios(surface, first, seed)
 
     def backdrop(figure: Figure) -> Panels:
         costs, spread = _cost_panels(figure, 25, "systematic", "total")
@@ -66,7 +83,7 @@ def book_size(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
 
     def draw(axes: Panels, lives: str, first: int, seed: int) -> str:
         n = SIZES[lives]
-        book = annuity_book({AGE: n}, _scenarios(surface, first, seed), INTEREST, seed=seed)
+        book = _pensions(n, futures(first, seed), seed)
         for costs, look in [(book._expected, BLUE), (book._costs, RED)]:
             _outline(axes[0], costs / book.best_estimate - 1, 25, look)
         risk = book.summary() / book.best_estimate
@@ -93,11 +110,23 @@ def book_size(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
 def hedging(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Hedge pensioners of 65 with a survivor swap on the population, at a price (lesson 16).
 
-    Lee-Carter is fitted to `data`, by default Danish men.
+    Lee-Carter is fitted once to `data`, by default Danish men, and its futures are kept. The
+    controls change the fund and the swap.
+
+    The hedged cost is the book's, less ratio·pensioners·the value of one swap.
+
+    Examples
+    --------
+    >>> hedging().set(ratio=1).readout[:37]
+    'The hedge removes 97% of the variance'
     """
     surface, source = surface_of(data, 60, 98, **names)
     index, ratios = _scenarios(surface, 0, 3), np.linspace(0, 2, 21)
     swap = survivor_swap(index, AGE, YEARS, INTEREST)
+
+    @lru_cache(maxsize=1)  # the ratio and the price leave the fund as it is
+    def fund(lives: int, basis: float) -> Book:
+        return _pensions(lives, index.with_basis(basis, seed=1), 1)
 
     def backdrop(figure: Figure) -> Panels:
         costs, needed = _cost_panels(figure, 12, "unhedged", "hedged")
@@ -109,13 +138,11 @@ def hedging(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         )
         return costs, needed
 
-    def draw(axes: Panels, ratio: float, price: float, basis: float, lives: str) -> str:
-        n, bought = SIZES[lives], swap.fair(wang=price)
-        book = annuity_book({AGE: n}, index.with_basis(basis, seed=1), INTEREST, seed=1)
-        costs, gains = (
-            book._costs / book.best_estimate - 1,
-            n * bought.values.to_numpy() / book.best_estimate,
-        )
+    def draw(axes: Panels, ratio: float, price_of_risk: float, basis: float, lives: str) -> str:
+        n, bought = SIZES[lives], swap.fair(price_of_risk)
+        book = fund(n, basis)
+        costs = book._costs / book.best_estimate - 1
+        gains = n * bought.values.to_numpy() / book.best_estimate
         _outline(axes[0], costs, 12, BLUE)
         _outline(axes[0], costs - ratio * gains, 12, RED)
         before, after = (
@@ -135,7 +162,7 @@ def hedging(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
 
     controls = [
         Slider("ratio", "Hedge ratio", 0, 2, 0.5, step=0.1),
-        Slider("price", "Price of risk, Wang's λ", 0, 1.5, 0.3, step=0.1),
+        Slider("price_of_risk", "Price of risk, Wang's λ", 0, 1.5, 0.3, step=0.1),
         Slider("basis", "Basis volatility", 0, 0.04, 0, step=0.005),
         Steps("lives", "Pensioners", list(SIZES)[2:], "10,000"),
     ]

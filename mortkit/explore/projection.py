@@ -47,6 +47,14 @@ def convergence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Change a scale's long-term rate, convergence and smoothing, and price on it (lesson 14).
 
     `data` is deaths and exposure by age and year; by default Danish men.
+
+    A share u of the way through, the improvement is w·its last value + (1 − w)·the long-term rate,
+    where w = 1 − 3u² + 2u³. See `mk.fit_scale`.
+
+    Examples
+    --------
+    >>> "+10.6% on no improvement" in convergence().set(long_term=2).readout
+    True
     """
     surface, source = surface_of(data, 50, 98, **names)
     surface, year = surface.within(0, 9999, youngest=40), int(surface.years[-1])
@@ -63,9 +71,9 @@ def convergence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     def backdrop(figure: Figure) -> Panels:
         rates, lives = figure.subplots(1, 2)
         seventies = surface.within(0, year, 70, 79)
-        observed = -np.diff(np.log((seventies.deaths + 0.5) / (seventies.exposure + 1e-9))).mean(
-            axis=0
-        )
+        logs = np.log((seventies.deaths + 0.5) / (seventies.exposure + 1e-9))
+        observed = -np.diff(logs).mean(axis=0)
+        rates.axvline(year + 0.5, color=style.BLACK, linewidth=1)
         rates.plot(surface.years[1:], 100 * observed, **CRUDE)
         rates.set(
             xlim=years[[0, -1]], ylim=(-4, 8), xlabel="Year", ylabel="Improvement at 70 to 79, %"
@@ -107,13 +115,18 @@ def moving_window(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Move the years and ages of a Lee-Carter fit, and see its fan meet the facts (lesson 15).
 
     `data` is deaths and exposure by age and year; by default Danish men.
+
+    The model is ln m = a + b·k, and k is a random walk whose drift is estimated.
+
+    Examples
+    --------
+    >>> moving_window().set(first=1988, last=2012).readout
+    'At 70, mortality is to fall by 2.5% a year.'
     """
     surface, source = surface_of(data, 0, 98, **names)
     start, end, row = int(surface.years[0]), int(surface.years[-1]), 70 - surface.ages[0]
-    crude, middle = (
-        np.where(surface.deaths[row] > 0, surface.crude[row], np.nan),
-        (start + end) // 2,
-    )
+    crude = np.where(surface.deaths[row] > 0, surface.crude[row], np.nan)
+    middle = (start + end) // 2
     used: dict[str, Any] = CRUDE | {"color": style.BLUE, "markersize": 5}
 
     def backdrop(figure: Figure) -> Panels:
@@ -171,6 +184,13 @@ def league_table(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Refit six models up to some year, and rank their forecasts of ages 60 to 89 (lesson 15).
 
     `data` is deaths and exposure by age and year; by default Danish men.
+
+    The error is Σ|actual − forecast| deaths over Σ actual. See `mk.backtest`.
+
+    Examples
+    --------
+    >>> "the least error is M7" in league_table().set(last=1984).readout
+    True
     """
     surface, source = surface_of(data, 60, 89, **names)
     surface = surface.within(0, 9999, 60, 89)
@@ -182,7 +202,10 @@ def league_table(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         error.set_yticks(range(len(models)), models)
         error.set(xlim=(0, 27), ylim=(len(models) - 0.4, -0.6), xlabel="Error, % of the deaths")
         coverage.set(xlim=(0, 100), xlabel="Cells inside their 90% interval, %")
-        coverage.axvline(90, color=style.BLACK, linestyle="--", linewidth=1.5)
+        aim: dict[str, Any] = {"color": style.BLACK, "linestyle": "--", "linewidth": 1.5}
+        coverage.axvline(90, **aim)
+        winner = {"color": style.ORANGE, "linewidth": 8}
+        style.add_key(figure, {"the least error": winner, "the coverage promised": aim})
         return error, coverage
 
     def draw(axes: Panels, last: int, years: int, jump_off: str) -> str:
@@ -203,4 +226,4 @@ def league_table(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         Slider("years", "Years ahead", 1, 20, 10),
         JUMP_OFF,
     ]
-    return Explorer(f"A back-test on {source}", controls, backdrop, draw, (9, 3.2))
+    return Explorer(f"A back-test on {source}", controls, backdrop, draw, (9, 3.4))

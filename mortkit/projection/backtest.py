@@ -144,15 +144,15 @@ class Backtest(Result):
         """The scores of each model, split by "age", "year" or years "ahead"."""
         for column in columns:
             require_option("by", column, ("age", "year", "ahead"))
-        cells = self._cells.assign(
-            miss=(self._cells["actual"] - self._cells["expected"]).abs(), n=1
+        cells = self._cells
+        actual, expected = cells["actual"].to_numpy(), cells["expected"].to_numpy()
+        parts = pd.DataFrame(
+            np.column_stack([actual, expected, np.abs(actual - expected), cells["covered"]])
         )
-        totals = cells.groupby(["model", *columns], sort=False)[
-            ["actual", "expected", "miss", "covered", "n"]
-        ].sum()
-        scores = {"error": totals["miss"] / totals["actual"]}
-        scores["bias"] = totals["expected"] / totals["actual"] - 1
-        return pd.DataFrame(scores | {"coverage": totals["covered"] / totals["n"]})
+        means = parts.groupby([cells[name] for name in ("model", *columns)], sort=False).mean()
+        actual, expected, miss, covered = means.to_numpy().T
+        scores = {"error": miss / actual, "bias": expected / actual - 1, "coverage": covered}
+        return pd.DataFrame(scores, means.index)
 
     def plot(self, ax: "Axes | None" = None, *, score: str = "error") -> "Axes":
         """One score of each model, by years ahead."""

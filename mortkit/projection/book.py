@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core import columns, limits
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Floats, Integers
 from mortkit.core.errors import DataError, counted, listing, warn
 from mortkit.core.interest import Interest
 from mortkit.core.result import Result
@@ -35,6 +35,8 @@ def annuity_book(
 
     `book` has a whole `age`, and optionally a number of `lives` and the yearly `amount` of each.
     A dict of lives by age will do. The annuities are in payment, yearly, in advance if `due`.
+    A scenario's cost is Σ vᵗ·(the amounts of those alive at t). Its variance is that of its
+    expected value, which is systematic, plus the mean variance within a scenario.
 
     Examples
     --------
@@ -72,7 +74,23 @@ def annuity_book(
         notes.append(warn(message))
     if not rows["lives"] @ rows["amount"] > 0:
         raise DataError("The book pays nothing. Check its lives and amounts.")
-    kinds = len(set(zip(rows["age"], rows["amount"], strict=True)))
+    ages, counts, amounts = (rows[name].to_numpy() for name in ("age", "lives", "amount"))
+    return value_book(ages, counts, amounts, scenarios, interest, level, due, seed, tuple(notes))
+
+
+def value_book(
+    ages: Integers,
+    lives: Integers,
+    amounts: Floats,
+    scenarios: Scenarios,
+    interest: Interest,
+    level: float,
+    due: bool = True,
+    seed: int | np.random.Generator | None = None,
+    notes: tuple[str, ...] = (),
+) -> "Book":
+    """From checked arrays. Lives of one age and amount share a draw of the years that they live."""
+    kinds = len(set(zip(ages, amounts, strict=True)))
     cause = f"A book of {kinds:,} different ages and amounts, on {len(scenarios):,} paths,"
     cure = "Round the amounts, or use fewer paths."
     limits.require_total(cause, kinds * len(scenarios), "draws", limits.BOOK_DRAWS, cure)
@@ -80,19 +98,20 @@ def annuity_book(
     # A stream of its own, since the scenarios may have been drawn from the same seed.
     rng = np.random.default_rng(seed).spawn(2)[1]
     expected, variance, actual = np.zeros((3, len(scenarios)))
-    for now, group in rows.groupby("age"):
-        paid = annuity_payments(now, interest, None, 0, due).cumsum()  # by whole years lived
-        dying = -np.diff(scenarios._survival(now), append=0)
+    for age in np.unique(ages).tolist():
+        counts, sizes = lives[ages == age], amounts[ages == age]
+        paid = annuity_payments(age, interest, None, 0, due).cumsum()  # by whole years lived
+        dying = -np.diff(scenarios._survival(age), append=0)
         mean = dying @ paid
-        expected += group["lives"] @ group["amount"] * mean
-        variance += group["lives"] @ group["amount"] ** 2 * (dying @ paid**2 - mean**2)
-        for size, count in group.groupby("amount")["lives"].sum().items():
-            actual += size * (rng.multinomial(count, dying) @ paid)
+        expected += counts @ sizes * mean
+        variance += counts @ sizes**2 * (dying @ paid**2 - mean**2)
+        distinct, kind = np.unique(sizes, return_inverse=True)
+        for size, count in zip(distinct, np.bincount(kind, counts), strict=True):
+            actual += size * (rng.multinomial(int(count), dying) @ paid)
     if (beyond := len(scenarios) * (1 - level)) < 9.5:
         message = f"Only about {beyond:.0f} scenarios lie beyond the value at risk. Use more paths."
-        notes.append(warn(message))
-    everyone = int(rows["lives"].sum())
-    return Book(everyone, expected, variance, actual, level, scenarios._origin, tuple(notes))
+        notes = (*notes, warn(message))
+    return Book(int(lives.sum()), expected, variance, actual, level, scenarios._origin, notes)
 
 
 def risk_of(costs: Floats, level: float) -> dict[str, float]:
@@ -105,6 +124,11 @@ def risk_of(costs: Floats, level: float) -> dict[str, float]:
         "value_at_risk": at_risk,
         "cte": tail,
     }
+
+
+def _with_capital(risks: dict[str, dict[str, float]], name: str) -> pd.DataFrame:
+    rows = [each | {"capital": each["value_at_risk"] - each["mean"]} for each in risks.values()]
+    return pd.DataFrame(rows, pd.Index(list(risks), name=name))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -131,6 +155,7 @@ class Book(Result):
 
     @property
     def best_estimate(self) -> float:
+        """The mean of the scenarios' expected costs."""
         return float(self._expected.mean())
 
     def summary(self) -> pd.DataFrame:
@@ -139,18 +164,17 @@ class Book(Result):
         The systematic row is for the expected costs. The diversifiable row is what the lives' own
         luck adds to each figure, except that it is the variances that add, and not the sd.
         """
-        shared, total = (
-            pd.Series(risk_of(each, self.level)) for each in (self._expected, self._costs)
-        )
-        total["mean"], luck = shared["mean"], float(np.sqrt(self._variance.mean()))
-        table = pd.DataFrame(
-            {"systematic": shared, "diversifiable": total - shared, "total": total}
-        ).T
-        table["sd"] = [shared["sd"], luck, np.hypot(shared["sd"], luck)]
-        return table.assign(capital=table["value_at_risk"] - table["mean"]).rename_axis("risk")
+        shared, total = risk_of(self._expected, self.level), risk_of(self._costs, self.level)
+        luck = float(np.sqrt(self._variance.mean()))
+        total |= {"mean": shared["mean"], "sd": float(np.hypot(shared["sd"], luck))}
+        added = {name: total[name] - shared[name] for name in total} | {"sd": luck}
+        return _with_capital({"systematic": shared, "diversifiable": added, "total": total}, "risk")
 
     def hedge(self, contract: Contract, units: float | None = None) -> "Hedge":
-        """Hold `units` of a contract; by default, as many as leave the least variance."""
+        """Hold `units` of a contract.
+
+        The default is Cov(cost, value)/Var(value), which leaves the least variance.
+        """
         if not isinstance(contract, Contract) or not np.isfinite(units or 0):
             raise TypeError(
                 "Pass one contract, such as mk.survivor_swap(...), and a number of units."
@@ -205,14 +229,15 @@ class Hedge(Result):
         return float(1 - np.var(costs - self.units * self._gains) / np.var(costs))
 
     def summary(self) -> pd.DataFrame:
-        rows = {
-            name: risk_of(costs.to_numpy(), self._book.level) for name, costs in self.table.items()
-        }
-        table = pd.DataFrame(rows).T.rename_axis("book")
-        table["mean"] = self._book.best_estimate - self.units * self._gains.mean() * np.arange(2)
-        return table.assign(capital=table["value_at_risk"] - table["mean"])
+        """The book's risk without and with the hedge. The mean includes the hedge's price."""
+        book, rows = self._book, {}
+        for name, units in {"unhedged": 0, "hedged": self.units}.items():
+            mean = book.best_estimate - units * float(self._gains.mean())
+            rows[name] = risk_of(book._costs - units * self._gains, book.level) | {"mean": mean}
+        return _with_capital(rows, "book")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The cost without and with the hedge. Each dashed line is a value at risk."""
         from mortkit.projection.plots import plot_costs
 
         costs = {name: each.to_numpy() for name, each in self.table.items()}

@@ -39,7 +39,7 @@ def _reversal(future: Future) -> list[str]:
     if not future.terms.model.cohort:
         return []
     then = np.full(len(surface.ages), future.last_seen + ahead)
-    rise = future.central.modelled(surface.ages, then)[0] - future.fitted_start
+    rise = future.central.modelled(surface.ages, then)[0] - future.fitted_origin
     before = np.nanmean(_change(future.terms)) * ahead / (len(surface.years) - 1)
     if not rise.max() > max(before, 0) + 0.15:
         return []

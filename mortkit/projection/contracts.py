@@ -5,6 +5,7 @@ Each is seen from the side of a pension fund, which is paid more when lives are 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,22 +26,30 @@ if TYPE_CHECKING:
 HIGHEST_PRICE_OF_RISK = 5.0
 
 
-def wang_mean(values: ArrayLike, price: float) -> Floats:
+def wang_mean(values: ArrayLike, price_of_risk: float) -> Floats:
     """The mean of each column, after Wang's transform P*(X > x) = Φ(Φ⁻¹(P(X > x)) + λ).
 
-    For a normal variable, it is the mean plus λ standard deviations.
+    λ is the `price_of_risk`. For a normal variable, the result is the mean plus λ standard
+    deviations (lesson 16).
 
     Examples
     --------
     >>> print(wang_mean([0, 1], 0.5).round(4))
     0.6915
     """
+    ordered = np.sort(np.asarray(values, dtype=float), axis=0)
+    return _wang_weights(len(ordered), price_of_risk) @ ordered
+
+
+def _wang_weights(paths: int, price_of_risk: ArrayLike) -> Floats:
+    """The fall in P* across each of so many equally likely values, from the least."""
     from scipy.special import ndtr, ndtri
 
-    if not np.isfinite(price):
-        raise ValueError(f"The price of risk must be a number, and not {price!r}.")
-    ordered = np.sort(np.asarray(values, dtype=float), axis=0)
-    return -np.diff(ndtr(ndtri(np.linspace(1, 0, len(ordered) + 1)) + price)) @ ordered
+    if np.ndim(price_of_risk) or not np.isfinite(price_of_risk):
+        raise ValueError(
+            f"price_of_risk={price_of_risk!r} must be one number, for Wang's transform."
+        )
+    return -np.diff(ndtr(ndtri(np.linspace(1, 0, paths + 1)) + price_of_risk))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -86,38 +95,36 @@ class Contract(Result):
         limits = {"5%": values.quantile(0.05), "95%": values.quantile(0.95)}
         return pd.DataFrame([{"mean": values.mean(), "sd": values.std(ddof=0), **limits}])
 
-    def price(self, *, wang: float | None = None, drift: ArrayLike | None = None) -> float:
-        """The value of the net payments: as expected, or after one of two adjustments for risk.
+    def price(self, price_of_risk: ArrayLike = 0, method: str = "wang") -> float:
+        """Σ vᵗ·E*(net payment at t), where E* allows for a market price of risk, λ.
 
-        `wang` is λ in Wang's transform of each year's payment. `drift` is a market price of risk,
-        as in `Scenarios.with_price_of_risk`. A positive value of either favours longer lives.
+        "wang" transforms each year's payment, as in `wang_mean`. "drift" lowers each year's shock,
+        as in `Scenarios.with_price_of_risk`. A λ of 0 gives the plain mean, and a higher one
+        favours longer lives. The two methods' λ are on different scales.
         """
-        if wang is not None and drift is not None:
-            raise ValueError("Adjust for risk by wang= or by drift=, and not by both.")
-        if wang is not None:
-            expected = wang_mean(self._payments, wang)
-        elif drift is not None:
-            expected = self._floating(self._scenarios.with_price_of_risk(drift)).mean(axis=0)
+        require_option("method", method, ("wang", "drift"))
+        if method == "wang":
+            floating = _wang_weights(len(self._ranked), price_of_risk) @ self._ranked
         else:
-            expected = self._payments.mean(axis=0)
-        return float((expected - self.rate * self._fixed) @ self._discount)
+            tilted = self._scenarios.with_price_of_risk(price_of_risk)
+            floating = self._floating(tilted).mean(axis=0) @ self._discount
+        return float(floating - self.rate * self._fixed @ self._discount)
 
-    def fair(self, *, wang: float | None = None, drift: ArrayLike | None = None) -> "Contract":
-        """The contract at the `rate` that makes its price 0."""
-        gap = self.price(wang=wang, drift=drift) / float(self._fixed @ self._discount)
+    def fair(self, price_of_risk: ArrayLike = 0, method: str = "wang") -> "Contract":
+        """The contract at the `rate` that makes its price 0: floating leg over fixed leg."""
+        gap = self.price(price_of_risk, method) / float(self._fixed @ self._discount)
         return replace(self, rate=self.rate + gap)
 
-    def calibrate(self, price: float = 0, by: str = "wang") -> float:
-        """The λ, for "wang" or "drift", at which the contract has a given price.
+    def calibrate(self, price: float = 0, method: str = "wang") -> float:
+        """The price of risk, λ, that solves `.price(λ, method)` = `price`.
 
         A contract that is traded at its own `rate` has a price of 0.
         """
         from scipy.optimize import brentq
 
-        require_option("by", by, ("wang", "drift"))
-
-        def gap(value: float) -> float:
-            return self.price(**{by: value}) - price
+        @cache  # the search asks again for the two ends
+        def gap(price_of_risk: float) -> float:
+            return self.price(price_of_risk, method) - price
 
         low, high = gap(-HIGHEST_PRICE_OF_RISK), gap(HIGHEST_PRICE_OF_RISK)
         if not low * high < 0:
@@ -133,18 +140,25 @@ class Contract(Result):
 
         return plot_payments(self.table, ax)
 
+    @cached_property
+    def _ranked(self) -> Floats:
+        """The present value of every year's least payment, of every year's next, and so on."""
+        return np.sort(self._payments, axis=0) @ self._discount
+
 
 def longevity_bond(
     scenarios: Scenarios, age: int, term: int, interest: Interest, *, premium: float = 0
 ) -> Contract:
     """Pays, at the end of each year, the share of a cohort that is still alive (lesson 16).
 
+    Its value is Σ vᵗ·S(t) − premium, for t from 1 to the term.
+
     Examples
     --------
     >>> import mortkit as mk
     >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 95")
     >>> bond = mk.longevity_bond(mk.lee_carter(men).simulate(25, seed=1), 65, 25, 0.03)
-    >>> round(bond.price(wang=bond.calibrate(13.0)), 6)
+    >>> round(bond.price(bond.calibrate(13.0)), 6)
     13.0
     """
     require_scenarios(scenarios)
@@ -163,12 +177,14 @@ def survivor_swap(
 ) -> Contract:
     """Receives a longevity bond's coupons, and pays (1 + `margin`) times their expected values.
 
+    Its value is Σ vᵗ·(S(t) − (1 + margin)·E S(t)), for t from 1 to the term (lesson 16).
+
     Examples
     --------
     >>> import mortkit as mk
     >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 95")
     >>> swap = mk.survivor_swap(mk.lee_carter(men).simulate(25, seed=1), 65, 25, 0.03)
-    >>> swap.fair(wang=0.3).rate > 1
+    >>> swap.fair(price_of_risk=0.3).rate > 1
     True
     """
     if not abs(margin) < 0.5:
@@ -182,12 +198,14 @@ def q_forward(
 ) -> Contract:
     """Pays `strike` less q at `age` in the `term`-th year, at its end. By default, the expected q.
 
+    Its value is vᵗ·(strike − q), where t is the term (lesson 16).
+
     Examples
     --------
     >>> import mortkit as mk
     >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 95")
     >>> forward = mk.q_forward(mk.lee_carter(men).simulate(10, seed=1), 75, 10, 0.03)
-    >>> forward.fair(drift=0.2).rate < forward.rate
+    >>> forward.fair(price_of_risk=0.2, method="drift").rate < forward.rate
     True
     """
     require_scenarios(scenarios)
@@ -218,20 +236,21 @@ def stop_loss(
     """Pays, at the end of the term, what a longevity bond's coupons came to in excess of a limit.
 
     The coupons are accumulated with interest. The cover starts at `attachment` times their expected
-    total, and stops at `exhaustion` times it.
+    total, and stops at `exhaustion` times it. With B = Σ vᵗ·S(t), its value is
+    min(max(B, attachment·E B), exhaustion·E B) − attachment·E B − premium (lesson 16).
 
     Examples
     --------
     >>> import mortkit as mk
     >>> men = mk.datasets.load("M.dk").query("sex == 'male' and 60 <= age <= 95")
     >>> cover = mk.stop_loss(mk.lee_carter(men).simulate(25, seed=1), 65, 25, 0.03, 1.02, 1.06)
-    >>> 0 < cover.price() < cover.price(wang=0.3)
+    >>> 0 < cover.price() < cover.price(price_of_risk=0.3)
     True
     """
     if not 0.5 <= attachment < min(exhaustion, 3):
         raise ValueError("Give rising multiples of the expected cost, such as 1.02 and 1.08.")
     bond = longevity_bond(scenarios, age, term, interest)
-    expected, discount = bond.price(), bond._discount[[0, -1]]
+    expected, discount = float(bond.values.mean()), bond._discount[[0, -1]]
 
     def excess(each: Scenarios) -> Floats:
         layer = np.clip(bond._floating(each) @ bond._discount / expected, attachment, exhaustion)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError, counted, listing, warn
+from mortkit.graduation.cells import Cells
 from mortkit.projection.family import MODELS, Specification
 from mortkit.projection.newton import Problem, Term
 from mortkit.projection.surface import Surface
@@ -65,10 +66,10 @@ def problem_of(surface: Surface, model: Specification) -> Problem:
     return Problem(deaths, exposure, surface.weights[age, year], binomial, terms, model.free)
 
 
-def by_likelihood(surface: Surface, model: Specification, start: Terms | None = None) -> Terms:
+def by_likelihood(surface: Surface, model: Specification, guess: Terms | None = None) -> Terms:
     problem = problem_of(surface, model)
-    if start is not None:
-        point, _, converged = problem.maximise(point_of(start))
+    if guess is not None:
+        point, _, converged = problem.maximise(point_of(guess))
     elif model.free and model.cohort:
         point, _, converged = _best_of_several(surface, model, problem)
     else:
@@ -95,6 +96,16 @@ def point_of(terms: Terms) -> Floats:
     model, gamma = terms.model, terms.gamma[np.isfinite(terms.gamma)]
     parts = [terms.b[:, 0]] * model.free + [*terms.k] + [terms.a] * model.static
     return np.concatenate(parts + [gamma] * model.cohort)
+
+
+def cells_of(terms: Terms) -> tuple[Cells, Floats, Floats]:
+    """The cells that have weight; the fitted force in each; and the weights."""
+    surface = terms.surface
+    surface.require_counts("So there is no likelihood. See .explained, and .plot_residuals().")
+    problem, eta = problem_of(surface, terms.model), terms.eta[surface.used]
+    cells = Cells.of_single_ages(np.nonzero(surface.used)[0], problem.deaths, problem.exposure)
+    force = np.logaddexp(0, eta) if problem.binomial else np.exp(eta)
+    return replace(cells, binomial=problem.binomial), force, problem.weights
 
 
 def _first_factor(surface: Surface, problem: Problem) -> Floats:

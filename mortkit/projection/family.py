@@ -60,9 +60,10 @@ class Specification:
         """How many of 1, c, c², ... in γ(c) the other terms could stand in for."""
         born = (np.arange(5) - (ages - ages.mean())[:, None]) / len(ages)
         loadings = self.loadings(ages)
+        onto_loadings = loadings @ np.linalg.pinv(loadings)
         for power in range(6):
             rest = born**power - self.static * (born**power).mean(axis=1, keepdims=True)
-            if np.abs(rest - loadings @ np.linalg.pinv(loadings) @ rest).max() > 1e-9:
+            if np.abs(rest - onto_loadings @ rest).max() > 1e-9:
                 break
         return power
 

@@ -25,6 +25,8 @@ def fit_mortality(
 ) -> MortalityFit:
     """Fit a model of the age-period-cohort family by maximum likelihood (lesson 15).
 
+    ln m, or logit q, is a(x) + Σ b_i(x)·k_i(t) + γ(t − x). Each model has some of those terms.
+
     Parameters
     ----------
     experience

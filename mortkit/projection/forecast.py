@@ -1,7 +1,7 @@
 """A central forecast of mortality, with limits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +12,9 @@ from mortkit.core.arrays import Floats, Integers
 from mortkit.core.confidence import normal_quantile
 from mortkit.core.life_table import LifeTable
 from mortkit.core.result import Result
-from mortkit.core.tabulate import LIMITING_AGE, life_table
 from mortkit.projection.family import to_m, to_q
-from mortkit.projection.lexis import line_of
 from mortkit.projection.paths import Future
+from mortkit.projection.tables import projected_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -73,11 +72,16 @@ class Forecast(Result):
         return pd.DataFrame(values, pd.Index(future.years, name="year"), columns)
 
     def summary(self) -> pd.DataFrame:
+        """m and its limits at a few ages, in the first and last years."""
         years = np.unique(self._future.years[[0, -1]])
         return self.table.loc[pd.IndexSlice[some_of(self._ages), years], ["m", "lower", "upper"]]
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
-        """The lower and upper limits of m, each by age and year."""
+        """The limits of m, each by age and year, from the predictor ± z·its sd.
+
+        For Lee-Carter with a random walk, that sd is |b|·σ·√h, h years ahead. With error in a
+        drift from n steps, it is |b|·σ·√(h + h²/n).
+        """
         margin = normal_quantile(level) * np.sqrt(self._variance)
         return to_m(self._eta - margin, self._link), to_m(self._eta + margin, self._link)
 
@@ -94,23 +98,14 @@ class Forecast(Result):
         It begins at age `start`. Past years take the fitted rates.
         The options are those of `mk.life_table`.
         """
-        surface = self._future.terms.surface
-        if start is None:
-            start = max(surface.ages[0], 0 if born is None else surface.years[0] - born)
-        ages, years, words = line_of(year, born, start, LIMITING_AGE - 1)
-        q = np.append(to_q(self._future.central.eta(ages, years)[0], self._link), 1)
-        rates = pd.Series(q, np.append(ages, LIMITING_AGE), name="q")
-        rates.attrs["name"] = f"{self._future.terms.model.name} {words}"
-        table = life_table(rates, **options)
-        return replace(
-            table,
-            notes=(
-                self._future.description,
-                tail_note(self._future),
-                *self._future.cautions,
-                *table.notes,
-            ),
-        )
+        future, terms = self._future, self._future.terms
+
+        def q(ages: Integers, years: Integers) -> Floats:
+            return to_q(future.central.eta(ages, years)[0], self._link)
+
+        notes = (future.description, future.tail_note, *future.cautions)
+        corner = terms.surface.ages[0], terms.surface.years[0]
+        return projected_table(q, terms.model.name, notes, corner, year, born, start, options)
 
     def plot(self, ax: "Axes | None" = None, *, ages: Sequence[int] | None = None) -> "Axes":
         """A fan for each of some ages, after its crude rates. The shades hold 50%, 80% and 95%."""
@@ -145,13 +140,6 @@ class Forecast(Result):
             place = terms.surface.cohort_of[:, -1:] + future.years - future.last_seen
             variance += own[np.maximum(place - len(terms.known_gamma) + 1, 0)]
         return variance
-
-
-def tail_note(future: Future) -> str:
-    return (
-        f"Ages after {future.terms.surface.ages[-1]} start from a Kannisto curve, and improve as "
-        f"the oldest fitted ages do. q is 1 at {LIMITING_AGE}."
-    )
 
 
 def some_of(ages: Integers) -> Integers:

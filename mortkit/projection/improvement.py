@@ -1,6 +1,6 @@
 """Improvement as it was observed, and a scale that carries it on."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -137,15 +137,18 @@ def scale_of_surface(surface: Surface, smoothing: float) -> "FittedScale":
     period, cohort = -b[:, None] - np.diff(k), -np.diff(gamma)[surface.cohort_of[:, :-1]]
     notes = surface.notes if converged else (warn("The fit did not converge."), *surface.notes)
     rates = -np.expm1(-period - cohort)
-    return FittedScale("a fitted scale", ages, years[1:], rates, notes, period, cohort)
+    return FittedScale(
+        "a fitted scale", ages, years[1:], rates, notes, _period=period, _cohort=cohort
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class FittedScale(ImprovementScale):
     """A scale with an age-period part and a cohort part, which add up to −ln(1 − φ)."""
 
-    _period: Floats = None  # type: ignore[assignment]
-    _cohort: Floats = None  # type: ignore[assignment]
+    _years: Integers
+    _period: Floats = field(kw_only=True)  # by the ages and years that were seen
+    _cohort: Floats = field(kw_only=True)
 
     @property
     def parts(self) -> pd.DataFrame:
@@ -158,12 +161,15 @@ class FittedScale(ImprovementScale):
     def converging(
         self, long_term: float, period_years: int = 20, cohort_years: int = 20
     ) -> "FittedScale":
-        """The same fit, with other assumptions about the future."""
+        """The same fit, with other assumptions about the future.
+
+        A share u of the way through its period, a part is w·its last value + (1 − w)·its target,
+        where w = 1 − 3u² + 2u³. The cohort part's target is 0.
+        """
         if not -0.1 < long_term < 0.1:
             raise ValueError(f"long_term={long_term!r} is not a yearly rate. For 1.5%, pass 0.015.")
         if period_years not in range(1, 101) or cohort_years not in range(1, 101):
             raise ValueError("Give period_years and cohort_years as whole numbers from 1 to 100.")
-        assert self._years is not None
         fitted, seen = self._period.shape
         ages = np.arange(self._ages[0], max(LIMITING_AGE, self._ages[-1]) + 1)
         rows, ahead = np.arange(len(ages)), np.arange(1, max(period_years, cohort_years) + 1)

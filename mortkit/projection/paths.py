@@ -18,6 +18,8 @@ TOP_AGES = 5  # ages beyond the fit improve as these last ones do, on average
 
 @dataclass(frozen=True, eq=False)
 class Future:
+    """A fit's terms, and the processes that carry its indices and cohort effects on."""
+
     terms: Terms
     period: Process
     cohort: Process | None
@@ -71,6 +73,13 @@ class Future:
             f"follows {self.period.name}.{cohorts}"
         )
 
+    @property
+    def tail_note(self) -> str:
+        return (
+            f"Ages after {self.terms.surface.ages[-1]} start from a Kannisto curve, and improve as "
+            f"the oldest fitted ages do. q is 1 at {LIMITING_AGE}."
+        )
+
     @cached_property
     def central(self) -> "Paths":
         return Paths(self, self.period.mean[:, None], self.cohort.mean if self.cohort else None)
@@ -90,15 +99,15 @@ class Future:
         return Paths(self, k, self.cohort.draw(paths, rng, drift)[0] if self.cohort else None)
 
     @cached_property
-    def fitted_start(self) -> Floats:
+    def fitted_origin(self) -> Floats:
         ages = self.terms.surface.ages
         return self.central.modelled(ages, np.full(len(ages), self.last_seen))[0]
 
     @cached_property
-    def start(self) -> Floats:
+    def origin(self) -> Floats:
         """The predictor at each age in the last year seen, from which the future sets out."""
         if self.jump_off == "fitted":
-            return self.fitted_start
+            return self.fitted_origin
         return from_m(self.terms.surface.crude[:, -1], self.terms.model.link)
 
     @cached_property
@@ -110,7 +119,7 @@ class Future:
             raise DataError(f"The fit stops at age {top}, and cannot value a whole life. {cure}")
         if top < 80:
             warn(f"The fit stops at age {top}, so the later rates are largely a guess. {cure}")
-        return from_q(kannisto_tail(to_q(self.start, link), top, cure), link)
+        return from_q(kannisto_tail(to_q(self.origin, link), top, cure), link)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,21 +158,21 @@ class Paths:
                 f"That needs rates for {years.max()}, and the projection ends in "
                 f"{future.years[-1]}. Project {years.max() - future.last_seen} years."
             )
-        jump, ahead = future.start - future.fitted_start, years > future.last_seen
+        jump, ahead = future.origin - future.fitted_origin, years > future.last_seen
         inside = np.minimum(ages, top)
         eta = self.modelled(inside, years)
         eta += jump[inside - first] * ahead
         if (beyond := (ages > top) & (ages < LIMITING_AGE)).any():
             change = self.modelled(surface.ages[-TOP_AGES:, None], years[beyond])
-            change -= future.fitted_start[-TOP_AGES:].mean()
+            change -= future.fitted_origin[-TOP_AGES:].mean()
             eta[:, beyond] = future.tail[ages[beyond] - top - 1] + change
         eta[:, ages == LIMITING_AGE] = np.inf
         return eta
 
-    def tilted(self, prices: Floats) -> "Paths":
+    def tilted(self, prices_of_risk: Floats) -> "Paths":
         """The same paths, with each independent shock's mean lowered by its price of risk."""
         period = self.future.period
-        shift = (period.root @ prices)[:, None] * period.response.cumsum(axis=1)
+        shift = (period.root @ prices_of_risk)[:, None] * period.response.cumsum(axis=1)
         return replace(self, k=self.k - shift[:, None])
 
 

@@ -12,8 +12,9 @@ from mortkit.core.arrays import Floats
 from mortkit.core.errors import require_option, warn
 from mortkit.core.fit import Comparable
 from mortkit.graduation.cells import Cells
+from mortkit.projection.bootstrap import from_new_deaths, from_residuals
 from mortkit.projection.cautions import about_fit, about_future
-from mortkit.projection.estimate import by_likelihood, by_svd, point_of, problem_of
+from mortkit.projection.estimate import cells_of, point_of, problem_of
 from mortkit.projection.family import to_m, to_q
 from mortkit.projection.forecast import Forecast
 from mortkit.projection.paths import Future
@@ -64,6 +65,7 @@ class MortalityFit(Comparable):
 
     @property
     def age(self) -> pd.DataFrame:
+        """a, if the model has it, and each b, by age."""
         terms = self._terms
         names = [name.replace("k", "b") for name in terms.index_names]
         values = {"a": terms.a} if terms.model.static else {}
@@ -72,6 +74,7 @@ class MortalityFit(Comparable):
 
     @property
     def period(self) -> pd.DataFrame:
+        """Each index k, by year."""
         years = pd.Index(self._terms.surface.years, name="year")
         return pd.DataFrame(self._terms.k.T.copy(), years, self._terms.index_names)
 
@@ -106,14 +109,17 @@ class MortalityFit(Comparable):
 
     @property
     def n(self) -> int:
+        """The number of cells that have weight."""
         return int(self._terms.surface.used.sum())
 
     @property
     def edf(self) -> int:
+        """The number of estimates, less the number of constraints."""
         return len(point_of(self._terms)) - len(self.constraints)
 
     @property
     def deviance(self) -> float:
+        """Twice the log-likelihood that is lost against a perfect fit."""
         cells, force, weights = self._cells
         return float(weights @ cells.deviance_residuals(force) ** 2)
 
@@ -124,8 +130,10 @@ class MortalityFit(Comparable):
 
     @property
     def dispersion(self) -> float:
-        """The deviance over its degrees of freedom, which is about 1 if the model is right."""
-        return self.deviance / max(self.n - self.edf, 1)
+        """Pearson's Σ(deaths − expected)²/variance over n − edf: about 1 if the model is right."""
+        cells, force, weights = self._cells
+        squares = (cells.deaths - cells.expected(force)) ** 2 / cells.variance(force)
+        return float(weights @ squares) / max(self.n - self.edf, 1)
 
     @property
     def explained(self) -> float:
@@ -151,6 +159,7 @@ class MortalityFit(Comparable):
         return pd.DataFrame({name: each.ravel() for name, each in values.items()}, index)
 
     def summary(self) -> pd.DataFrame:
+        """The size of the model, and how well it fits."""
         row: dict[str, float] = {"cells": self.n, "parameters": self.edf}
         if self._terms.surface.counted:
             row |= {name: getattr(self, name) for name in ("deviance", "dispersion", "aic", "bic")}
@@ -249,13 +258,7 @@ class MortalityFit(Comparable):
 
     @cached_property
     def _cells(self) -> tuple[Cells, Floats, Floats]:
-        """The cells that have weight; the fitted force in each; and the weights."""
-        terms, surface = self._terms, self._terms.surface
-        surface.require_counts("So there is no likelihood. See .explained, and .plot_residuals().")
-        problem, eta = problem_of(surface, terms.model), terms.eta[surface.used]
-        cells = Cells.of_single_ages(np.nonzero(surface.used)[0], problem.deaths, problem.exposure)
-        force = np.logaddexp(0, eta) if problem.binomial else np.exp(eta)
-        return replace(cells, binomial=problem.binomial), force, problem.weights
+        return cells_of(self._terms)
 
     @property
     def _residuals(self) -> Floats:
@@ -267,24 +270,6 @@ class MortalityFit(Comparable):
         return residuals
 
     def _resampled(self, rng: np.random.Generator) -> Terms:
-        """The terms again: from deaths drawn from the fit, or for SVD from its residuals."""
-        terms, surface = self._terms, self._terms.surface
-        if self.method != "likelihood":
-            picks = rng.integers(len(surface.years), size=surface.used.shape)
-            rates = self._m * np.take_along_axis(surface.crude / self._m, picks, axis=1)
-            return by_svd(replace(surface, deaths=rates * surface.exposure), self.method != "SVD")
-        (cells, force, _), deaths, exposure = (
-            self._cells,
-            surface.deaths.copy(),
-            surface.exposure.copy(),
-        )
-        if cells.binomial:
-            lives = np.ceil(cells.exposure)
-            drawn = rng.binomial(lives.astype(int), -np.expm1(-force)) * cells.exposure / lives
-            deaths[surface.used], exposure[surface.used] = drawn, cells.exposure - drawn / 2
-        else:
-            deaths[surface.used] = rng.poisson(cells.expected(force))
-        refit = by_likelihood(
-            replace(surface, deaths=deaths, exposure=exposure), terms.model, terms
-        )
-        return replace(refit, surface=surface)  # an observed jump-off is still the real one
+        if self.method == "likelihood":
+            return from_new_deaths(self._terms, rng)
+        return from_residuals(self._terms, self.method != "SVD", rng)

@@ -46,6 +46,7 @@ class ImprovementScale(Result):
         return pd.DataFrame(self._rates.copy(), pd.Index(self._ages, name="age"), years)
 
     def summary(self) -> pd.DataFrame:
+        """φ at a few ages and years."""
         table = self.table
         shown = np.unique(np.linspace(0, table.shape[1] - 1, 6).round().astype(int))
         return table.iloc[:: max(len(table) // 8, 1), shown]

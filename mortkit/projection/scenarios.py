@@ -12,11 +12,11 @@ from mortkit.core.arrays import Floats, Integers
 from mortkit.core.interest import Interest, discount_factors
 from mortkit.core.life_table import LifeTable
 from mortkit.core.result import Result
-from mortkit.core.tabulate import LIMITING_AGE, life_table
+from mortkit.core.tabulate import LIMITING_AGE
 from mortkit.projection.family import from_q, to_m, to_q
-from mortkit.projection.forecast import rows_of, some_of, tail_note
-from mortkit.projection.lexis import line_of
+from mortkit.projection.forecast import rows_of, some_of
 from mortkit.projection.paths import Future, Paths
+from mortkit.projection.tables import projected_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +42,7 @@ class Scenarios(Result):
         allowed = f"Parameter uncertainty: {self.uncertainty}."
         return (
             self._future.description,
-            tail_note(self._future),
+            self._future.tail_note,
             allowed,
             *self._changes,
             *self._future.cautions,
@@ -50,6 +50,7 @@ class Scenarios(Result):
 
     @property
     def years(self) -> Integers:
+        """The calendar years that are projected."""
         return self._future.years
 
     def __len__(self) -> int:
@@ -63,6 +64,7 @@ class Scenarios(Result):
         return pd.DataFrame(k.reshape(len(k), -1).T, index, self._future.terms.index_names)
 
     def summary(self) -> pd.DataFrame:
+        """Quantiles of m at a few ages, in the last year."""
         ages, year = some_of(self._future.terms.surface.ages), self.years[-1]
         limits = np.quantile(self._m(ages, np.full(len(ages), year)), [0.05, 0.5, 0.95], axis=0)
         index = pd.MultiIndex.from_product([ages, [year]], names=["age", "year"])
@@ -74,11 +76,11 @@ class Scenarios(Result):
         return pd.DataFrame(m, columns=pd.Index(self.years, name="year")).rename_axis("path")
 
     def survival(self, age: int, term: int | None = None) -> pd.DataFrame:
-        """The share of a cohort now aged `age` alive after 0, 1, ... years, on each path."""
+        """S(t) = Π(1 − q) on each path: the share of those now `age` alive after t years."""
         return pd.DataFrame(self._survival(age, term)).rename_axis(index="path", columns="years")
 
     def life_expectancy(self, age: int) -> pd.Series:
-        """The cohort's complete expectation of life, on each path, with deaths at mid-year."""
+        """½ + Σ S(t) from t = 1, on each path: the cohort's, with deaths at mid-year."""
         return _by_path(self._survival(age).sum(axis=1) - 0.5, "life_expectancy")
 
     def annuity(
@@ -90,7 +92,7 @@ class Scenarios(Result):
         deferred: int = 0,
         due: bool = True,
     ) -> pd.Series:
-        """The value of 1 a year on each path, as in `LifeTable.annuity`. A yield curve will do."""
+        """Σ vᵗ·S(t) on each path, as in `LifeTable.annuity`. `interest` may be a yield curve."""
         payments = annuity_payments(age, interest, term, deferred, due)
         return _by_path(self._survival(age, len(payments) - 1) @ payments, "annuity")
 
@@ -106,23 +108,22 @@ class Scenarios(Result):
         """One path's period table of a `year`, or its cohort table of those `born` in one."""
         if path not in range(len(self)):
             raise ValueError(f"path={path!r} must be from 0 to {len(self) - 1}.")
-        if start is None:
-            start = max(
-                self._future.terms.surface.ages[0], 0 if born is None else self.years[0] - born
-            )
-        ages, years, words = line_of(year, born, start, LIMITING_AGE - 1)
-        q = pd.Series(
-            np.append(self._q(ages, years)[path], 1), np.append(ages, LIMITING_AGE), name="q"
-        )
-        q.attrs["name"] = f"simulated path {path}, {words}"
-        return life_table(q, **options)
 
-    def with_price_of_risk(self, price: ArrayLike) -> "Scenarios":
-        """The same draws, with each year's shock lowered by `price` standard deviations.
+        def q(ages: Integers, years: Integers) -> Floats:
+            return self._q(ages, years)[path]
 
-        One number prices the shock to the first index. A list prices each independent shock.
+        corner = self._future.terms.surface.ages[0], self.years[0]
+        name = f"simulated path {path},"
+        return projected_table(q, name, self.notes, corner, year, born, start, options)
+
+    def with_price_of_risk(self, price_of_risk: ArrayLike) -> "Scenarios":
+        """The same draws, with each year's shock lowered by λ = `price_of_risk` of its sd.
+
+        So a random walk's drift d becomes d − λσ. One number prices the shock to the first index.
+        A list prices each independent shock.
         """
-        given, prices = np.atleast_1d(np.asarray(price, float)), np.zeros(len(self._blocks[0].k))
+        given = np.atleast_1d(np.asarray(price_of_risk, float))
+        prices = np.zeros(len(self._blocks[0].k))
         if len(given) not in (1, len(prices)) or not np.isfinite(given).all():
             raise ValueError(f"Give one price of risk, or one for each of {len(prices)} indices.")
         prices[: len(given)] = given
@@ -142,16 +143,16 @@ class Scenarios(Result):
 
         s starts at 0, and each year is `persistence` times the last, plus a shock of `volatility`.
         """
-        from scipy.signal import lfilter
-
         if not (0 <= volatility < 1 and 0 < multiple < np.inf and 0 <= persistence <= 1):
             raise ValueError(
                 "Give a volatility and a persistence from 0 to 1, and a multiple above 0."
             )
         # A stream of its own: the same seed as the index's must not give the index's shocks.
         rng = np.random.default_rng(seed).spawn(1)[0]
-        shocks = rng.standard_normal((len(self), len(self.years)))
-        basis = np.log(multiple) + lfilter([volatility], [1, -persistence], shocks)
+        basis = volatility * rng.standard_normal((len(self), len(self.years)))
+        for year in range(1, len(self.years)):
+            basis[:, year] += persistence * basis[:, year - 1]
+        basis += np.log(multiple)
         note = f"The force is {multiple:g} times the index's, with volatility {volatility:g}."
         basis += 0 if self._basis is None else self._basis
         return replace(self, _basis=basis, _changes=(*self._changes, note))

@@ -110,6 +110,17 @@ def test_the_bootstrap_is_seeded_and_centred_on_the_fit(fit):
     assert first.median() == pytest.approx(fit.forecast(10).rates.loc[75, 2022], rel=0.02)
 
 
+@pytest.mark.parametrize("method", ["poisson", "svd"])
+def test_a_bootstrap_jumps_off_from_the_rates_that_were_really_observed(method):
+    fit = mk.lee_carter(
+        OLD.eval("deaths = deaths * (1 + 0.3 * (age == 75) * (year == 2012))"), method
+    )
+    options = {"uncertainty": "bootstrap", "refits": 10, "seed": 1}
+    simulated = fit.simulate(1, 1000, jump_off="observed", **options).rates(75)[2013]
+    central = fit.forecast(1, jump_off="observed").rates.loc[75, 2013]
+    assert simulated.median() == pytest.approx(central, rel=0.01)
+
+
 def test_a_small_population_is_flagged_and_its_bootstrap_adds_only_the_error_in_the_terms():
     deaths = np.random.default_rng(1).binomial(OLD["deaths"], 0.02)
     fit = mk.lee_carter(OLD.assign(deaths=deaths, exposure=OLD["exposure"] / 50))
@@ -130,7 +141,8 @@ def test_a_small_population_is_flagged_and_its_bootstrap_adds_only_the_error_in_
 def test_a_cohort_effect_that_holds_misfit_by_age_is_flagged():
     bent = OLD.eval("deaths = deaths * exp(0.003 * (age - 75)**2)")
     with pytest.warns(mk.DataWarning, match="against the past trend"):
-        mk.cbd(bent, "M6").forecast(20)
+        scenarios = mk.cbd(bent, "M6").simulate(55, 2)
+    assert "against the past trend" in " ".join(scenarios.life_table(0, born=1948).notes)
 
 
 def test_a_fit_that_stops_young_does_not_value_a_life_in_silence():

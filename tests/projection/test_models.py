@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -63,8 +65,13 @@ def test_the_stated_constraints_hold_and_the_terms_give_the_rates(model):
     with mk.collect_warnings() as warnings:
         forecast = fit.forecast(5)
     assert bool(warnings) == (model == "Renshaw-Haberman")
-    for ax in (fit.plot(), fit.plot_residuals(), fit.plot_terms()[0], forecast.plot()):
-        ax.figure.canvas.draw()
+    figure = Figure()
+    for plot, ax in zip(
+        (fit.plot, fit.plot_residuals, forecast.plot), figure.subplots(3), strict=True
+    ):
+        assert plot(ax).has_data()
+    FigureCanvasAgg(figure).draw()
+    fit.plot_terms()[0].figure.canvas.draw()
 
 
 def test_thin_cohorts_have_no_weight_and_scores_compare_only_like_with_like():
@@ -112,6 +119,24 @@ def test_standard_errors_match_the_spread_of_refits():
     ]
     ratio = pd.DataFrame([fit.params for fit in fits]).std() / fits[0].se
     assert_allclose(ratio.groupby("term").mean(), 1, atol=0.08)
+
+
+@pytest.mark.parametrize("link", ["log", "logit"])
+def test_the_dispersion_is_pearsons_as_statsmodels_finds_it(link):
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    cells = OLD.query("year >= 2008")
+    level = pd.get_dummies(cells["year"]).to_numpy(float)
+    design = np.hstack([level, level * cells[["age"]].to_numpy()])
+    deaths, exposure = cells["deaths"].to_numpy(), cells["exposure"].to_numpy()
+    if link == "log":
+        theirs = GLM(deaths, design, families.Poisson(), exposure=exposure).fit()
+    else:
+        theirs = GLM(np.c_[deaths, exposure - deaths / 2], design, families.Binomial()).fit()
+    assert mk.cbd(cells, link=link).dispersion == pytest.approx(
+        theirs.pearson_chi2 / theirs.df_resid
+    )
 
 
 def test_svd_names_the_cells_with_no_deaths_and_poisson_keeps_them():

@@ -61,13 +61,24 @@ def test_payments_are_as_defined():
 
 @settings(max_examples=20, deadline=None)
 @given(st.sampled_from(list(CONTRACTS)), st.sampled_from(["wang", "drift"]), st.floats(0.01, 0.5))
-def test_fair_terms_are_worth_nothing_and_calibration_returns_its_price(name, by, price_of_risk):
+def test_fair_terms_are_worth_nothing_and_calibration_returns_its_price(
+    name, method, price_of_risk
+):
     contract = CONTRACTS[name]
-    price, fair = contract.price(**{by: price_of_risk}), contract.fair(**{by: price_of_risk})
+    price, fair = contract.price(price_of_risk, method), contract.fair(price_of_risk, method)
     assert price > contract.price()
-    assert fair.price(**{by: price_of_risk}) == pytest.approx(0, abs=1e-12)
-    assert contract.price(**{by: contract.calibrate(price, by)}) == pytest.approx(price, rel=1e-9)
-    assert fair.calibrate(by=by) == pytest.approx(price_of_risk)
+    assert fair.price(price_of_risk, method) == pytest.approx(0, abs=1e-12)
+    assert contract.price(contract.calibrate(price, method), method) == pytest.approx(
+        price, rel=1e-9
+    )
+    assert fair.calibrate(method=method) == pytest.approx(price_of_risk)
+
+
+def test_wangs_price_transforms_each_years_payment():
+    coupons = mk.wang_mean(SCENARIOS.survival(65, 25), 0.3)[1:]
+    assert CONTRACTS["bond"].price(0.3) == pytest.approx(coupons @ 1.03 ** -np.arange(1, 26))
+    for method in ("wang", "drift"):
+        assert CONTRACTS["bond"].price(0, method) == pytest.approx(CONTRACTS["bond"].values.mean())
 
 
 def test_a_matching_swap_removes_the_systematic_risk_and_basis_risk_remains():
@@ -96,6 +107,10 @@ def test_faults_are_named():
         mk.annuity_book({65: 9}, FIT.simulate(55, 4000), 0.03).hedge(CONTRACTS["swap"])
     with pytest.raises(ValueError, match="within reach"):
         CONTRACTS["bond"].calibrate(1000)
+    with pytest.raises(ValueError, match="one number"):
+        CONTRACTS["bond"].price([0.1, 0.2])
+    with pytest.raises(ValueError, match="drift"):
+        CONTRACTS["bond"].fair(0.1, "esscher")
     with pytest.raises(mk.DataError, match="not a whole number"):
         mk.annuity_book({65.5: 9}, SCENARIOS, 0.03)
     with pytest.warns(mk.DataWarning, match="Use more paths"):
