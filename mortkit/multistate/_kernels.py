@@ -42,6 +42,7 @@ def forward(
     series = np.zeros((MOST_TERMS + 1, states, width))
     local = np.zeros((powers.shape[1], powers.shape[2]))
     projected = np.zeros((len(weights), MOST_TERMS + 1, width))
+    degrees = np.zeros(len(local), dtype=np.int64)
     ready = np.zeros(len(weights), dtype=np.bool_)
     outflow, size = np.zeros(states), np.zeros(states)
 
@@ -71,11 +72,14 @@ def forward(
             # Each curve, times h, as a polynomial in the share of the step that has passed.
             top, u = degree[k], (age - edges[k]) / half - 1
             for curve in range(len(local)):
-                for j in range(top + 1):
+                own = top
+                while own >= 0 and powers[k, curve, own] == 0:
+                    own -= 1
+                degrees[curve], stretch = own, h  # −1 for a rate that has stopped
+                for j in range(own + 1):
                     local[curve, j] = powers[k, curve, j]
-                stretch = h
-                for i in range(top + 1):
-                    for j in range(top - 1, i - 1, -1):
+                for i in range(own + 1):
+                    for j in range(own - 1, i - 1, -1):
                         local[curve, j] += u * local[curve, j + 1]
                     local[curve, i] *= stretch
                     stretch *= h / half
@@ -91,23 +95,19 @@ def forward(
                         series[n + 1, j, c] = 0.0
                 for arc in range(len(arcs)):
                     origin, target, move = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2]
+                    scale, terms = times[pattern, move] / (n + 1), min(n, degrees[move]) + 1
                     for c in range(width):
-                        flow[c] = local[move, 0] * series[n, origin, c]
-                    for j in range(1, min(n, top) + 1):
-                        for c in range(width):
-                            flow[c] += local[move, j] * series[n - j, origin, c]
-                    for c in range(len(channels)):
-                        if channels[c, 0] == move:
-                            for j in range(min(n, top) + 1):
-                                change = local[channels[c, 1], j] * series[n - j, origin, 0]
-                                flow[1 + c] += factors[pattern, c] * change
-                    scale = times[pattern, move] / (n + 1)
-                    if target >= 0:
-                        for c in range(width):
-                            series[n + 1, target, c] += scale * flow[c]
-                    if arcs[arc, 3]:
-                        for c in range(width):
-                            series[n + 1, origin, c] -= scale * flow[c]
+                        total = 0.0
+                        for j in range(terms):
+                            total += local[move, j] * series[n - j, origin, c]
+                        if 0 < c <= len(channels) and channels[c - 1, 0] == move:
+                            curve, factor = channels[c - 1, 1], factors[pattern, c - 1]
+                            for j in range(min(n, degrees[curve]) + 1):
+                                total += factor * local[curve, j] * series[n - j, origin, 0]
+                        if target >= 0:
+                            series[n + 1, target, c] += scale * total
+                        if arcs[arc, 3]:
+                            series[n + 1, origin, c] -= scale * total
                 n, quiet = n + 1, quiet + 1
                 for j in range(states):
                     size[j] = max(size[j], abs(series[n, j, 0]))

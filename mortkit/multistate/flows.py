@@ -11,6 +11,8 @@ from mortkit.multistate.curves import approximate
 from mortkit.multistate.kolmogorov import NOWHERE, OPENING, Questions, System, solve
 from mortkit.multistate.moves import Graph, Key, Move, arrow
 
+MOST_MOVES = 4e6  # expected of one life; the solver takes a step for every two
+
 
 def chances(
     graph: Graph,
@@ -85,6 +87,8 @@ def _follow(
 
     with np.errstate(all="ignore"):
         curves = approximate(curves_at, questions.edges(moves.values(), system))
+    if curves and np.diff(curves.edges) @ curves.highest.max(axis=1) > MOST_MOVES:
+        curves = None
     opening = np.zeros((size, 1))
     if mix is not None:
         opening[: len(mix), 0] = mix

@@ -6,6 +6,7 @@ each life's term is read from the polynomial through those.
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
@@ -13,6 +14,9 @@ from numpy.polynomial.chebyshev import chebpts2, chebvander
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.optimise import Slope
 from mortkit.multistate.segments import PanelLikelihood, Segments, patterns_of
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 NODES = 25
 TOLERANCE = 1e-11  # in a stretch's log-likelihood
@@ -25,13 +29,13 @@ _TO_CHEBYSHEV = np.linalg.inv(chebvander(_POINTS, NODES - 1))
 class Interpolated:
     """Stretches that differ only in the covariate are a `group`, which `at_nodes` has at each node.
 
-    A row of `basis` is Chebyshev's polynomials at one stretch's covariate.
+    A row of `basis` is Chebyshev's polynomials at one stretch's covariate, in its group's columns.
     """
 
     direct: PanelLikelihood
     at_nodes: PanelLikelihood
     group: Integers
-    basis: Floats
+    basis: "csr_array"
     count: Floats
 
     def impossible(self, point: Floats) -> Flags:
@@ -44,7 +48,7 @@ class Interpolated:
         series = _TO_CHEBYSHEV @ values.reshape(-1, NODES, values.shape[1])
         if not np.abs(series[:, -2:, 0]).max() < TOLERANCE:  # the effect is too strong to follow
             return self.direct(point)
-        terms = np.einsum("ik,ikc->ic", self.basis, series[self.group])
+        terms = self.basis @ series.reshape(values.shape)
         return Slope.of_terms(terms[:, 0], terms[:, 1:], self.count)
 
 
@@ -66,5 +70,9 @@ def quickest(
     at_nodes = PanelLikelihood(direct.parameters, direct.system, groups[each], nodes)
     if 3 * len(at_nodes.questions.sources) > len(direct.questions.sources):
         return direct
-    basis = chebvander((values - middle) / half, NODES - 1)
+    from scipy.sparse import csr_array
+
+    weights = chebvander((values - middle) / half, NODES - 1).ravel()
+    columns = (NODES * group[:, None] + np.arange(NODES)).ravel()
+    basis = csr_array((weights, columns, NODES * np.arange(len(group) + 1)))
     return Interpolated(direct, at_nodes, group, basis, segments.count)

@@ -1,5 +1,6 @@
 """A panel's likelihood, one life at a time, by a general solver and none of mortkit's."""
 
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -16,11 +17,17 @@ def generator(model, age):
 
 def carried(model, p, s, t, jumps=()):
     """The row vector p at age s, carried to t, stopping wherever a rate jumps."""
+    return _carried(model, tuple(p), s, t, tuple(jumps))
+
+
+@cache  # from a known state onwards, a life's stretches are the same however it began
+def _carried(model, p, s, t, jumps):
+    p = np.array(p)
     cuts = {s, t, *jumps, *(move.until for move in model.moves.values())}
     for low, high in pairwise(sorted(cut for cut in cuts if s <= cut <= t)):
 
         def slope(age, p, low=low, high=high):
-            return p @ generator(model, np.clip(age, low + 1e-13, high - 1e-13))
+            return p @ generator(model, min(max(age, low + 1e-13), high - 1e-13))
 
         p = solve_ivp(
             slope, (low, high), p, "DOP853", rtol=1e-11, atol=1e-40 + 1e-16 * (p.min() > 0)

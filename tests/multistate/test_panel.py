@@ -1,4 +1,5 @@
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib import import_module
 
 import numpy as np
@@ -48,6 +49,7 @@ FIERCE = mk.MultiState(
 )
 
 
+@cache
 def own_times(model, lives, years, seed):
     """Simulated lives, each seen at five ages of its own, a fifth of them only as alive."""
     rng, panels = np.random.default_rng(seed), []
@@ -265,7 +267,7 @@ def test_intervals_cover_the_truth():
 
 def test_simulated_bands_agree_with_the_delta_method():
     fit = mk.fit_panel(CAV, CAV_MOVES, [4])
-    bands = fit.bands(lambda model: model.rates(1).iloc[0], 4000, seed=1)
+    bands = fit.bands(lambda model: [move.law.rate for move in model.moves.values()], 4000, seed=1)
     assert_allclose(bands[["lower", "upper"]], fit.summary()[["lower", "upper"]], rtol=0.05)
     assert len(fit.bands(lambda model: model.probabilities(0, 5), 20, seed=1)) == 16
     assert "rate per year" in repr(fit) and "probability, 1 year on" in fit._repr_html_()
