@@ -121,7 +121,7 @@ def twin_peaks() -> Explorer:
             guesses.append([0.3, healthy, rates[row]])
         found, top = max((_climb(counts, np.array(g)) for g in guesses), key=lambda end: end[1])
         overall = counts[:-1].sum() / years.sum()
-        gain = max(2 * (top - counts @ np.log(_chances(0, overall, overall))), 0)
+        gain = max(2 * (top - float(counts @ np.log(_chances(0, overall, overall)))), 0)
         twins = np.array(sorted(twin_of(*found)))
         verdict(twins[0], gain, overall)  # for its warnings
         axes[1].plot(*np.log10(twins[:, ::2]).T, **best)
