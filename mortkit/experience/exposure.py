@@ -143,8 +143,8 @@ def tabulate(
             "exposure": lived[cell] / TICKS,
             "initial_exposure": (lived[cell] + unlived[cell]) / TICKS,
         }
-        pieces.append(pd.DataFrame(cells))
-    return pd.concat(pieces, ignore_index=True)
+        pieces.append(cells)
+    return pd.DataFrame({name: np.concatenate([piece[name] for piece in pieces]) for name in cells})
 
 
 def _batches(codes: Integers, size: int) -> Iterator[tuple[int, int, slice | Integers]]:

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from mortkit.core import columns, style
+from mortkit.core.arrays import Floats
 from mortkit.core.dates import DateLike, calendar_years
 from mortkit.core.errors import DataError, counted
 from mortkit.experience.ages import INTERVAL_START, age_on, definition_of
@@ -39,7 +40,7 @@ def lexis(data: pd.DataFrame | None = None, end: DateLike | None = None, **names
     first_year, last_year, labels = year - 5, year + 5, np.arange(age - 3, age + 4)
     few = everyone[drawn]
     longest = max(
-        _cells(few.within(*_days(first_year, last_year)), name, labels)["exposure"].max()
+        _cells(few.within(*_days(first_year, last_year)), name, labels)[:, 1].max()
         for name in INTERVAL_START
     )
 
@@ -70,20 +71,20 @@ def lexis(data: pd.DataFrame | None = None, end: DateLike | None = None, **names
         draw_lives(diagram, few.within(*window), style.BLUE, style.RED, linewidth=1.8)
 
         cells = _cells(few.within(*window), definition, labels)
-        for x, deaths, lived in cells.itertuples():
+        for x, (deaths, lived) in zip(labels, cells, strict=True):
             begins, color = (
                 x + INTERVAL_START[definition],
                 style.ORANGE if x == label else style.SKY,
             )
             bars.add_artist(Rectangle((0, begins + 0.04), lived, 0.92, color=color, linewidth=0))
-            text = f" {x}" + (f": {deaths} died" if deaths else "")
+            text = f" {x}" + (f": {deaths:.0f} died" if deaths else "")
             bars.text(lived, begins + 0.5, text, va="center", fontsize=11)
-        whole = _cells(everyone.within(*window), definition, labels)
+        whole, row = _cells(everyone.within(*window), definition, labels), label - labels[0]
         return (
             f"Age {label} {definition} birthday is exact age {low:g} to {low + 1:g}. The "
             f"{len(drawn)} lives drawn, picked to show deaths: "
-            f"{_rate(cells.loc[label])}. All {len(data):,} lives: "
-            f"{_rate(whole.loc[label])}, which estimates the force of mortality at {low + 0.5:g}."
+            f"{_rate(*cells[row])}. All {len(data):,} lives: "
+            f"{_rate(*whole[row])}, which estimates the force of mortality at {low + 0.5:g}."
         )
 
     controls = [
@@ -117,14 +118,17 @@ def _days(first_year: int, last_year: int) -> tuple[np.datetime64, np.datetime64
     return np.datetime64(f"{first_year}-01-01"), np.datetime64(f"{last_year}-12-31")
 
 
-def _cells(lives: Policies, definition: str, labels: np.ndarray) -> pd.DataFrame:
-    cells = tabulate(lives, definition).set_index("age")
-    return cells[["deaths", "exposure"]].reindex(labels, fill_value=0)
+def _cells(lives: Policies, definition: str, labels: np.ndarray) -> Floats:
+    """A row of deaths and exposure for each label."""
+    cells = tabulate(lives, definition)
+    ages, size = cells["age"].to_numpy(), labels[-1] + 1
+    totals = [np.bincount(ages, cells[name], size)[labels] for name in ("deaths", "exposure")]
+    return np.column_stack(totals)
 
 
-def _rate(cell: pd.Series) -> str:
-    rate = f"rate {cell['deaths'] / cell['exposure']:.4f}" if cell["exposure"] else "no rate"
-    return f"{counted(cell['deaths'], 'death')} in {cell['exposure']:,.2f} years, {rate}"
+def _rate(deaths: float, exposure: float) -> str:
+    rate = f"rate {deaths / exposure:.4f}" if exposure else "no rate"
+    return f"{counted(deaths, 'death')} in {exposure:,.2f} years, {rate}"
 
 
 def correspondence(data: pd.DataFrame | None = None, **names: Any) -> Explorer:

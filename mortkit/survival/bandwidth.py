@@ -32,7 +32,7 @@ def cross_validate(
     risk = lives.risk_sets.up_to(end)
     times, deaths, jumps = risk.time, risk.deaths, risk.deaths / risk.at_risk
     grid, exposure = _grid(lives, end)
-    if len(times) > CELLS:
+    if binned := len(times) > CELLS:
         span = (lives.start, end)
         deaths, jumps = (np.histogram(times, CELLS, span, weights=v)[0] for v in (deaths, jumps))
         times = grid
@@ -40,8 +40,10 @@ def cross_validate(
     candidates, scores = np.geomspace(*bandwidth_limits(lives, kernel, end), 30), []
     for bandwidth in candidates:
         smoother = Smoother(kernel, bandwidth, lives.start, end, boundary)
-        on_grid = smoother.smooth(grid, times, jumps)
-        at_deaths = on_grid if times is grid else smoother.smooth(times, times, jumps)
+        if binned:
+            on_grid = at_deaths = smoother.smooth_on_grid(grid, jumps)
+        else:
+            on_grid, at_deaths = (smoother.smooth(at, times, jumps) for at in (grid, times))
         own_share = smoother.weights(times, times) @ jumps
         scores.append(on_grid**2 @ exposure - 2 * (at_deaths @ deaths - own_share))
     return candidates, np.array(scores)

@@ -57,8 +57,9 @@ def plot_curves(
 
 
 def _label_axes(ax: Axes, quantity: str, start: float | None) -> None:
-    given = ", given alive at first entry" if start is None else f", given alive at {start:g}"
-    ax.set_ylabel(quantity if start == 0 else quantity + given)
+    link = ", given alive at" if quantity == "Survival" else " from"
+    origin = "first entry" if start is None else f"{start:g}"
+    ax.set_ylabel(quantity if start == 0 else f"{quantity}{link} {origin}")
     if not ax.get_xlabel():
         ax.set_xlabel("Time" if start == 0 else "Age")
     style.add_legend(ax)

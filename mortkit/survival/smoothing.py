@@ -83,6 +83,14 @@ class Smoother:
             totals[:, rows] = weights @ jumps[near], weights**2 @ variances[near]
         return totals
 
+    def smooth_on_grid(self, grid: Floats, jumps: Floats) -> Floats:
+        """`smooth`, for jumps at the points of an even grid, where it is a pair of convolutions."""
+        u = np.append(grid[0] - grid[:0:-1], grid - grid[0]) / self.bandwidth
+        height = self.kernel.density(u) / self.bandwidth
+        even, odd = (np.convolve(weights, jumps, "valid") for weights in (height, u * height))
+        level, tilt = self._correction(grid)
+        return level * even - tilt * odd
+
     def _weights(self, at: Floats, times: Floats, level: Floats, tilt: Floats) -> Floats:
         u = (at - times) / self.bandwidth
         return self.kernel.density(u) * (level - tilt * u) / self.bandwidth

@@ -1,4 +1,5 @@
 import datetime
+import functools
 import math
 from collections import Counter
 from fractions import Fraction
@@ -35,15 +36,16 @@ def awkward_days(*years):
     return near_an_edge | st.dates(datetime.date(years[0], 1, 1), datetime.date(years[-1], 12, 31))
 
 
+SPAN = st.lists(awkward_days(1999, 2000, 2001), min_size=2, max_size=2).map(sorted)
+LIFE = st.tuples(awkward_days(1896, 1900, 1960, 1997), SPAN, st.booleans(), st.integers(0, 2))
+
+
 @st.composite
 def studies(draw):
-    span = st.lists(awkward_days(1999, 2000, 2001), min_size=2, max_size=2).map(sorted)
-    life = st.tuples(awkward_days(1896, 1900, 1960, 1997), span, st.booleans(), st.integers(0, 2))
-    rows = [
-        (born, *days, *rest) for born, days, *rest in draw(st.lists(life, min_size=1, max_size=5))
-    ]
+    lives = draw(st.lists(LIFE, min_size=1, max_size=5))
+    rows = [(born, *days, *rest) for born, days, *rest in lives]
     policies = pd.DataFrame(rows, columns=["birth", "entry", "exit", "event", "office"])
-    return policies, draw(st.sampled_from(list(SHIFT))), *draw(span)
+    return policies, draw(st.sampled_from(list(SHIFT))), *draw(SPAN)
 
 
 def quietly(*args, **options):
@@ -51,6 +53,7 @@ def quietly(*args, **options):
         return mk.exposure(*args, **options)
 
 
+@functools.lru_cache(maxsize=4096)
 def age_by_counting(birth, day):
     def birthday(age):
         return datetime.date(birth.year + age, birth.month, 1) + (birth.day - 1) * DAY

@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import mortkit as mk
 from mortkit.explore.survival import AfterSurgery
+from mortkit.survival.smoothing import KERNELS, Smoother
 
 DENSITIES = {
     "epanechnikov": lambda u: 3 / 4 * (1 - u**2) * (abs(u) < 1),
@@ -50,13 +51,13 @@ def test_the_correction_restores_the_half_lost_at_each_end():
 def test_the_cross_validation_score_by_direct_sums():
     scores = mk.kernel_hazard(LIVES, boundary=False).cross_validation
     bandwidth, jumps = scores.index[15], mk.nelson_aalen(LIVES).table.eval("deaths / at_risk")
-    times = jumps.index.to_numpy()
+    times, jumps, exits = jumps.index.to_numpy(), jumps.to_numpy(), LIVES["exit"].to_numpy()
 
     def estimate(t, keep=True):
         return DENSITIES["epanechnikov"]((t - times) / bandwidth) * keep @ jumps / bandwidth
 
     grid = np.arange(0.001, 8, 0.002)
-    squared = sum(estimate(t) ** 2 * (LIVES["exit"] >= t).sum() * 0.002 for t in grid)
+    squared = sum(estimate(t) ** 2 * (exits >= t).sum() * 0.002 for t in grid)
     left_out = sum(estimate(t, keep=times != t) for t in times)
     assert scores[bandwidth] == pytest.approx(squared - 2 * left_out, rel=1e-4)
 
@@ -88,6 +89,13 @@ def test_the_plug_in_rule_is_its_formula_at_the_fitted_law(kernel):
     )
     best = (roughness * force / (spread**2 * bend)) ** 0.2
     assert mk.kernel_hazard(lives, "plug-in", kernel).bandwidth == pytest.approx(best, rel=1e-3)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_smoothing_on_a_grid_is_the_direct_sum(kernel):
+    grid, jumps = np.linspace(2.1, 7.9, 30), np.random.default_rng(1).random(30)
+    smoother = Smoother(KERNELS[kernel], 1.3, start=2, end=8, boundary=True)
+    assert_allclose(smoother.smooth_on_grid(grid, jumps), smoother.smooth(grid, grid, jumps))
 
 
 def test_the_plug_in_rule_beats_half_or_twice_its_bandwidth_under_gompertzs_law():
