@@ -9,17 +9,28 @@ import numpy as np
 import pandas as pd
 
 import mortkit as mk
+from mortkit.experience.simulate import poisson_deaths
+from mortkit.graduation.cells import Cells
+from mortkit.graduation.fit_law import fit_cells
 from mortkit.graduation.result import Graduation
+from mortkit.graduation.smoothers import smooth
 
 TRUTH = mk.Gompertz(2e-5, 1.106)
 AGES = np.arange(50, 99)
 
-METHODS: dict[str, tuple[float, Callable[[pd.DataFrame], Graduation]]] = {
-    "true rates": (500_000, lambda experience: mk.fit_law(experience, TRUTH)),
-    "Gompertz": (500_000, lambda experience: mk.fit_law(experience, mk.Gompertz)),
-    "Gompertz, thin": (10_000, lambda experience: mk.fit_law(experience, mk.Gompertz)),
-    "smoother, 8 edf": (500_000, lambda experience: mk.whittaker_henderson(experience, 1e5)),
-    "smoother, AIC": (500_000, mk.p_spline),
+
+def p_spline(cells: Cells) -> Graduation:
+    columns = {"age": cells.age, "deaths": cells.deaths, "exposure": cells.exposure}
+    return mk.p_spline(pd.DataFrame(columns))
+
+
+# The fits take arrays, since checking a frame would cost more than most of them do.
+METHODS: dict[str, tuple[float, Callable[[Cells], Graduation]]] = {
+    "true rates": (500_000, lambda cells: fit_cells(cells, TRUTH)),
+    "Gompertz": (500_000, lambda cells: fit_cells(cells, mk.Gompertz)),
+    "Gompertz, thin": (10_000, lambda cells: fit_cells(cells, mk.Gompertz)),
+    "smoother, 8 edf": (500_000, lambda cells: smooth("", cells, np.eye(len(AGES)), 3, 1e5)),
+    "smoother, AIC": (500_000, p_spline),
 }
 
 
@@ -27,12 +38,12 @@ def rejection_rates(method: str, studies: int) -> pd.Series:
     """The share of simulated studies that fails each test."""
     years, graduate = METHODS[method]
     alive = TRUTH.survival(AGES + 0.5, start=50)
-    exposures = pd.DataFrame({"age": AGES, "exposure": years * alive / alive.sum()})
-    rng = np.random.default_rng(1)
-    reports = (
-        graduate(mk.simulate_experience(exposures, TRUTH, seed=rng)).tests() for _ in range(studies)
-    )
-    return pd.DataFrame([report.table["verdict"] == "fail" for report in reports]).mean()
+    exposure = years * alive / alive.sum()
+    deaths = poisson_deaths(np.tile(exposure * TRUTH.hazard(AGES + 0.5), studies), seed=1)
+    samples = (Cells.of_single_ages(AGES, d, exposure) for d in deaths.reshape(studies, -1))
+    outcomes = [graduate(cells).tests().outcomes for cells in samples]
+    verdicts = pd.DataFrame([{test: row[-1] for test, row in each.items()} for each in outcomes])
+    return (verdicts == "fail").mean()
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from mortkit.core.fit import Comparable
 def compare_fits(fits: Sequence[Comparable] | Mapping[str, Comparable]) -> pd.DataFrame:
     """One row for each fit, with AIC, BIC and, where laws are nested, a likelihood-ratio test.
 
+        AIC = −2·loglik + 2·edf,    BIC = −2·loglik + edf·ln n,    lr = twice the rise in loglik
+
     A law is tested `against` the largest law in the list that it contains. If the smaller one
     puts a parameter on its bound, as A = 0 does, the p-value is the mean of those on df and df − 1.
     Other pairs have no valid test, and are left blank (lesson 04).

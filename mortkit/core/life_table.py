@@ -96,6 +96,7 @@ class LifeTable(Result):
 
     @property
     def table(self) -> pd.DataFrame:
+        """By age: q, m = d/L, a (the years lived by each death), l, d, L, T = Σ L and e = T/l."""
         return self._table.copy()
 
     def summary(self) -> pd.DataFrame:

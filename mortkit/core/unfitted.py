@@ -26,31 +26,34 @@ class Unfitted:
         rates: Rates,
         law: type[Law] | Law,
         fixed: Mapping[str, Any] | None = None,
-        start: Mapping[str, float] | None = None,
+        guess: Mapping[str, float] | None = None,
     ) -> Self:
-        fixed, start = dict(fixed or {}), dict(start or {})
-        free = free_parameters(law, fixed, start)
+        """Start from the law's own reading of these rates, and from any `guess`."""
+        fixed, guess = dict(fixed or {}), dict(guess or {})
+        free = free_parameters(law, fixed, guess)
         if isinstance(law, Law):
             return cls(law, fixed, Space.around([{}], {}), [{}])
-        guesses = law.starts(rates)
-        guesses = [guesses[0] | start, *(start | guess for guess in guesses)] if start else guesses
-        if missing := set(free) - set(guesses[0]):
+        starts = law.starts(rates)
+        starts = [starts[0] | guess, *(guess | own for own in starts)] if guess else starts
+        if missing := set(free) - set(starts[0]):
             raise TypeError(
                 f"{law.__name__} has no starting value for {listing(sorted(missing))}. Give each "
-                "parameter a rough default, or pass start={...} or fixed={...}."
+                "parameter a rough default, or pass guess={...} or fixed={...}."
             )
-        starts = [{name: guess[name] for name in free} for guess in guesses]
+        starts = [{name: each[name] for name in free} for each in starts]
         return cls(law, fixed, Space.around(starts, law.bounds), starts)
 
     def at(self, point: Floats) -> Law:
+        """The law at a point of the search."""
         if isinstance(self.law, Law):
             return self.law
         return self.law(**self.fixed, **self.space.named(point))
 
 
-def free_parameters(law: Any, fixed: Mapping[str, Any], start: Mapping[str, float]) -> list[str]:
+def free_parameters(law: Any, fixed: Mapping[str, Any], guess: Mapping[str, float]) -> list[str]:
+    """The names left to estimate, once the law and the values given for it are checked."""
     if isinstance(law, Law):
-        if fixed or start:
+        if fixed or guess:
             raise TypeError(f"{law} has its values already. Pass the class to estimate some.")
         return []
     if not (isinstance(law, type) and issubclass(law, Law)):
@@ -60,11 +63,11 @@ def free_parameters(law: Any, fixed: Mapping[str, Any], start: Mapping[str, floa
     if not dataclasses.is_dataclass(law):
         raise TypeError(f"Put @dataclass above class {law.__name__}, so that it has parameters.")
     names = [field.name for field in dataclasses.fields(law)]
-    if unknown := {*fixed, *start} - set(names):
+    if unknown := {*fixed, *guess} - set(names):
         raise ValueError(
             f"{law.__name__} has no parameter {min(unknown)!r}. Use {listing(names, 20)}."
         )
-    for name, value in {**fixed, **start}.items():
+    for name, value in {**fixed, **guess}.items():
         if isinstance(value, str):
             raise TypeError(f"{name}={value!r} is text. Give a number, without the quotes.")
     return [name for name in names if name not in fixed]

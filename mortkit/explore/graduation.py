@@ -112,6 +112,12 @@ def smoothing(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Whittaker-Henderson between fidelity and smoothness, with every test live (lesson 05).
 
     `data` is an experience; by default a simulated one, whose true force is drawn.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.smoothing().set(power=9).readout.split("; ")[1]  # a straight line
+    '2.0 effective parameters'
     """
     own = None if data is None else with_every_age(read_cells(data, **names))
     if own is not None and (count := int(np.count_nonzero(own.deaths))) < 5:
@@ -137,6 +143,12 @@ def hidden_fault(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
 
     By default the deaths are simulated from Makeham's law. With your own `data`, the slider
     narrows the ages instead.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.hidden_fault().readout.split(". ")[1]
+    'Fails: cumulative deviations, serial correlation'
     """
     own = None if data is None else read_cells(data, **names)
     laws: dict[str, type[Law]] = {"Gompertz": Gompertz, "Makeham": Makeham}

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mortkit.core import style
 from mortkit.core.arrays import Floats
 from mortkit.core.density import density
-from mortkit.core.errors import DataError, counted
+from mortkit.core.errors import DataError, collect_warnings, counted, warn
 from mortkit.core.laws import GammaFrailty, Gompertz, Law, Mixture, Rates
 from mortkit.core.life_table import LifeTable
 from mortkit.core.result import group_label
@@ -23,7 +23,7 @@ from mortkit.graduation.plots import CRUDE
 from mortkit.io import datasets
 from mortkit.regression.estimation_risk import DRAWS, simulate_fits
 from mortkit.regression.group_plots import LOOKS, NAMES
-from mortkit.regression.group_tables import read_portfolio
+from mortkit.regression.read_portfolio import read_portfolio
 from mortkit.regression.three_models import MODELS, Portfolio, cox_ratios, lin_ying_gaps
 
 Panels = tuple[Axes, Axes]
@@ -43,6 +43,12 @@ def small_group(
     `data` is an experience, and `group` by default the one with the fewest deaths. With no data,
     it is Togo's men in the simulated portfolio. Every move runs 1,000 simulations.
     `names` are as in `group_tables`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.small_group().set(share="3%").readout.split(". ")[0].split("; ")[1]
+    'ages with none: 15'
     """
     source = "your experience"
     if data is None:
@@ -69,26 +75,19 @@ def small_group(
         spread.set(xlim=costs[[0, -1]], ylim=(0, 1.05), yticks=[], ylabel="Simulations")
         spread.set_xlabel(f"Cost of insuring 1,000 for {term} years from {age:g}")
         key: dict[str, dict[str, Any]] = {"crude": CRUDE} | {NAMES[m]: LOOKS[m] for m in MODELS}
-        style.add_key(
-            figure,
-            key
-            | {
-                "fitted cost": {
-                    "marker": "^",
-                    "linestyle": "",
-                    "color": style.GREY,
-                    "markersize": 9,
-                }
-            },
-        )
+        key["fitted cost"] = {"marker": "^", "linestyle": "", "color": style.GREY, "markersize": 9}
+        style.add_key(figure, key)
         return rates, spread
 
     def draw(axes: Panels, share: str, draws: str, seed: int) -> str:
         shrunk = _shrunk(whole, place, float(share[:-1]) / 100, seed)
         refitted = shrunk.fit(shrunk.deaths)
-        cost = simulate_fits(shrunk, refitted, 1000, draws, seed).liability(
-            group, age, term, INTEREST, 1000
-        )
+        with collect_warnings() as messages:
+            risk = simulate_fits(shrunk, refitted, 1000, draws, seed)
+        for message in messages:  # the other small groups are not on show
+            if any(group_label(whole.groups[shown]) in message for shown in (0, place)):
+                warn(message)
+        cost = risk.liability(group, age, term, INTEREST, 1000)
         axes[0].plot(shrunk.age, 1000 * shrunk.crude(shrunk.deaths)[place], **CRUDE)
         heights = {model: density(cost._simulated[model], costs) for model in MODELS}
         tallest = max(np.nan_to_num(list(heights.values())).max(), 1e-300)
@@ -140,6 +139,12 @@ def ratio_or_difference(
     `data` is an experience with two groups; by default Danish men with and without diabetes.
     Each model is applied to the crude rates of the group with more deaths. `names` are as in
     `crude_rates`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.ratio_or_difference().readout.split(". ")[0]
+    'Ages 60 to 74: ratio 1.94, difference 14.8 per 1,000'
     """
     source = "your experience"
     if data is None:
@@ -200,35 +205,25 @@ def ratio_or_difference(
         return words
 
     youngest, span = int(ages[0]), int(np.ptp(ages)) + 1
+    fewest, usual = min(5, span // 2), youngest + 3 * span // 8
     controls = [
-        Slider(
-            "first",
-            "First age fitted",
-            youngest,
-            youngest + span - min(5, span // 2),
-            youngest + 3 * span // 8,
-        ),
-        Slider(
-            "width",
-            "Number of ages fitted",
-            min(5, span // 2),
-            span,
-            max(span * 3 // 11, min(5, span // 2)),
-        ),
+        Slider("first", "First age fitted", youngest, youngest + span - fewest, usual),
+        Slider("width", "Number of ages fitted", fewest, span, max(span * 3 // 11, fewest)),
     ]
-    return Explorer(
-        f"A ratio or a difference? {source[0].upper()}{source[1:]}",
-        controls,
-        backdrop,
-        draw,
-        (9, 3.5),
-    )
+    title = f"A ratio or a difference? {source[0].upper()}{source[1:]}"
+    return Explorer(title, controls, backdrop, draw, (9, 3.5))
 
 
 def frailty() -> Explorer:
     """Widen the unseen differences between lives, and watch the hazard bend (lesson 07).
 
     The population is invented. Every life in it follows Gompertz's law, times its own frailty.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.frailty().set(variance=0).readout.split("; ")[-1]
+    "at 90 the population's ratio is 2.00."
     """
     from scipy.special import gammaincinv
 

@@ -1,6 +1,7 @@
 """Explorers of the laws of mortality (lesson 04)."""
 
 from dataclasses import asdict, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from mortkit.core.laws import Gompertz, HeligmanPollard, Kannisto, Law, Makeham,
 from mortkit.core.tabulate import life_table
 from mortkit.explore.controls import Choice, Control, Slider, Steps
 from mortkit.explore.explorer import Explorer
+from mortkit.graduation.candidate import Candidate, force_in
 from mortkit.graduation.cells import Cells, read_cells
-from mortkit.graduation.fit_law import Candidate, fit_cells, force_in
+from mortkit.graduation.fit_law import fit_cells
 from mortkit.graduation.plots import CRUDE, draw_residuals, mark_normal_range, rate_axes
 from mortkit.io import datasets
 
@@ -47,6 +49,12 @@ def beat_the_fit(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """Set Gompertz's two parameters by hand, and try to beat maximum likelihood (lesson 04).
 
     `data` is an experience; by default Danish men aged 50 to 98, one year at a time.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.beat_the_fit().set(best="shown").readout.split(". ")[-1]
+    'Its settings are 39.41 and 10.61.'
     """
     source = "Danish men" if data is None else "your experience"
     data = _danish_men("age >= 50 and year >= 2003") if data is None else data
@@ -72,9 +80,13 @@ def beat_the_fit(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         style.add_key(figure, looks)
         return rates, residuals
 
+    @cache  # only the year changes the fit
+    def best_in(year: int) -> Any:
+        return _best(by_year.get(year, everything), Gompertz)
+
     def draw(axes: tuple[Axes, Axes], level: float, growth: float, best: str, year: int = 0) -> str:
         cells, c = by_year.get(year, everything), 1 + growth / 100
-        fitted = _best(cells, Gompertz)
+        fitted = best_in(year)
         yours, theirs = (
             force_in(cells, law) for law in (Gompertz(level / 1000 / c**pivot, c), fitted)
         )
@@ -113,6 +125,12 @@ def heligman_pollard(data: pd.DataFrame | None = None, **names: Any) -> Explorer
     """What each parameter does, and how far the other seven can make up for it (lesson 04).
 
     `data` is an experience over the whole of life; by default Danish men in 1974.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> "from 93 to 234, and back to 164" in mk.explore.heligman_pollard().readout
+    True
     """
     source = "Danish men in 1974" if data is None else "your experience"
     cells = read_cells(_danish_men("year == 1974") if data is None else data, **names)
@@ -146,7 +164,7 @@ def heligman_pollard(data: pd.DataFrame | None = None, **names: Any) -> Explorer
         moved = replace(best, **{parameter: value})
         others = Candidate.for_cells(cells, HeligmanPollard, {parameter: value})
         others = replace(others, starts=[asdict(best)])
-        refitted = others.at(others.best_point(cells, tolerance=1e-5))
+        refitted = others.at(others.best_point(cells, tolerance=3e-4))  # good to about 1
         for term in moved.terms(ages):
             axes[0].plot(ages + 0.5, np.maximum(term, 1e-9), **looks["its three terms"])
         deviances = []
@@ -172,6 +190,12 @@ def extrapolation(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
     """How the fitted ages and the law move the extrapolation, and an annuity's price (lesson 04).
 
     `data` is an experience; by default Danish men aged 30 to 98 in 2012.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> "5.96 at 85 (+10.5% on the crude rates)" in mk.explore.extrapolation().readout
+    True
     """
     source = "Danish men in 2012" if data is None else "your experience"
     cells = read_cells(_danish_men("age >= 30 and year == 2012") if data is None else data, **names)

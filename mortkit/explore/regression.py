@@ -15,7 +15,9 @@ from mortkit.core.arrays import Floats
 from mortkit.core.errors import DataError
 from mortkit.explore.controls import Choice, Control, NewSample, Slider, Steps
 from mortkit.explore.explorer import Explorer
-from mortkit.regression.cox import CoxFit, fit_cox
+from mortkit.regression.cox import fit_cox
+from mortkit.regression.cox_fit import CoxFit
+from mortkit.regression.cumulative_residuals import Walk
 from mortkit.regression.plots import draw_by_period
 from mortkit.regression.records import Records, Sample, read_sample
 from mortkit.survival.lives import Lives
@@ -24,9 +26,9 @@ TRUTH: dict[str, Any] = {"color": style.ORANGE, "linestyle": "--", "linewidth": 
 RATE, FOLLOW_UP = 0.2, 6.0  # of the simulated lives: deaths a year, and years
 
 
-def _sample(exit: Floats, died: np.ndarray, x: np.ndarray) -> Sample:
+def _sample(exit: Floats, died: np.ndarray, x: np.ndarray, name: str = "x") -> Sample:
     lives = Lives(np.full(len(x), -np.inf), exit, died, np.ones(len(x)))
-    return Sample.unlabelled(Records.of_lives(lives, x[:, None] + 0.0), "x")
+    return Sample.unlabelled(Records.of_lives(lives, x[:, None] + 0.0), name)
 
 
 def _own(data: pd.DataFrame, covariate: str | None, names: dict[str, Any]) -> Sample:
@@ -55,6 +57,12 @@ def partial_likelihood(
     """Drag β along the log partial likelihood, and see each death's chance change (lesson 06).
 
     By default the lives are the lesson's six. With `data`, name one `covariate`.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.partial_likelihood().readout.split(". ")[0]
+    'L = 0.167 × 0.200 × 0.333 = 0.0111'
     """
     if data is not None:
         return _own_likelihood(fit_cox(_own(data, covariate, names), "efron"))
@@ -77,7 +85,7 @@ def partial_likelihood(
     def draw(axes: tuple[Axes, Axes], beta: float, life_b: str) -> str:
         died = np.array([1, life_b == "dies", 0, 1, 0, 1], dtype=bool)
         chances = _draw_shares(axes[0], np.exp(beta * smokes), smokes, died)
-        fit = fit_cox(_sample(np.arange(1.0, 7), died, smokes), "efron")
+        fit = fit_cox(_sample(np.arange(1.0, 7), died, smokes, "smoker"), "efron")
         axes[1].plot(grid, [fit.loglik_at(b) for b in grid], color=style.BLACK)
         product = " × ".join(f"{chance:.3f}" for chance in chances)
         return f"L = {product} = {np.prod(chances):.4f}. {_draw_point(axes[1], fit, beta, 1)}"
@@ -107,15 +115,8 @@ def _draw_shares(ax: Axes, risk: Floats, smokes: np.ndarray, died: np.ndarray) -
             faces.append((style.RED if smokes[life] else style.BLUE, 1 if life == first else 0.3))
             if high - low > 0.05:
                 ink = "white" if life == first else style.BLACK
-                ax.text(
-                    (low + high) / 2,
-                    row,
-                    "ABCDEF"[life],
-                    ha="center",
-                    va="center",
-                    color=ink,
-                    size=12,
-                )
+                middle = (low + high) / 2
+                ax.text(middle, row, "ABCDEF"[life], ha="center", va="center", color=ink, size=12)
     ax.add_collection(PolyCollection(boxes, facecolors=faces, edgecolors="white", linewidths=2))
     return chances
 
@@ -166,6 +167,12 @@ def tie_rules(
 
     By default the lives are simulated, and the true ratio is drawn. With `data`, name one
     `covariate`; the slider then counts the ticks that cover your clock.
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.tie_rules().set(tick="2 years").readout.split(";")[0]
+    'Hazard ratios: Breslow 2.02, Efron 2.60, Exact 3.88'
     """
     if data is None:
         span, limits = (0.0, FOLLOW_UP), (0.7, 24.0)
@@ -257,7 +264,16 @@ PATTERNS: dict[str, Callable[[Floats], Floats]] = {
 
 
 def crossing_hazards() -> Explorer:
-    """Make two simulated groups' hazards cross, and watch the test react (lesson 06)."""
+    """Make two simulated groups' hazards cross, and watch two tests react (lesson 06).
+
+    Examples
+    --------
+    >>> import mortkit as mk
+    >>> mk.explore.crossing_hazards().set(swing=0).readout.split(". ")[2]
+    'Proportionality is not rejected, with p = 0.668, by the test for a trend'
+    """
+    from scipy.special import kolmogorov
+
     times = np.linspace(0, FOLLOW_UP, 121)
     progress = np.expm1(-RATE * times) / np.expm1(-RATE * FOLLOW_UP)
 
@@ -287,12 +303,15 @@ def crossing_hazards() -> Explorer:
         axes[1].plot([0, FOLLOW_UP], [estimate] * 2, color=style.RED)
         draw_by_period(axes[1], test.by_period(periods=6))
         low, high = np.exp([estimate - 1.96 * se, estimate + 1.96 * se])
-        p = "< 0.001" if test.p_value < 0.001 else f"= {test.p_value:.3f}"
+        # With one covariate, the walk's furthest point has Kolmogorov's distribution.
+        wander = kolmogorov(np.abs(Walk.of(fit._likelihood, fit._beta).observed).max())
+        p, by_walk = ("< 0.001" if p < 0.001 else f"= {p:.3f}" for p in (test.p_value, wander))
         verdict = "rejected" if test.p_value < 0.05 else "not rejected"
         return (
             f"{fit.deaths:,.0f} deaths. Cox's ratio is {np.exp(estimate):.2f} ({low:.2f} to "
             f"{high:.2f}); the true one runs from {np.exp(beta.min()):.2f} to "
-            f"{np.exp(beta.max()):.2f}. Proportionality is {verdict}, with p {p}."
+            f"{np.exp(beta.max()):.2f}. Proportionality is {verdict}, with p {p}, by the test "
+            f"for a trend. Cumulative residuals give p {by_walk}."
         )
 
     controls = [

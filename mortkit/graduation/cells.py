@@ -62,10 +62,17 @@ class Cells:
         with np.errstate(divide="ignore"):
             return -np.log1p(-rate) if self.binomial else rate
 
+    @property
+    def crude_q(self) -> Floats:
+        """Deaths over initial exposure; 0 where a cell is not used."""
+        return np.divide(self.deaths, self.exposure, out=np.zeros(len(self.age)), where=self.used)
+
     def expected(self, force: Floats) -> Floats:
+        """The mean of the deaths: E·μ, or E·q."""
         return self.exposure * (-np.expm1(-force) if self.binomial else force)
 
     def variance(self, force: Floats) -> Floats:
+        """The variance of the deaths: E·μ, or E·q·(1 − q)."""
         return self.expected(force) * (np.exp(-force) if self.binomial else 1)
 
     def deviance_residuals(self, force: Floats) -> Floats:

@@ -180,7 +180,11 @@ class Report(Result):
         return table.assign(failure_means=FAILURE_MEANS.values()).rename_axis("test")
 
     def summary(self) -> pd.DataFrame:
-        return self.table
+        """Each test's verdict, with its meaning only where it has failed."""
+        table = self.table
+        return table.assign(
+            failure_means=table["failure_means"].where(table["verdict"] == "fail", "")
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the standardised deviations that were tested."""

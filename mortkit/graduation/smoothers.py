@@ -1,20 +1,19 @@
 """Graduation with no formula: Whittaker-Henderson and P-splines."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mortkit.core import columns
-from mortkit.core.arrays import Flags, Floats
-from mortkit.core.confidence import normal_quantile, tail_probability
+from mortkit.core.arrays import Floats
+from mortkit.core.confidence import tail_probability
 from mortkit.core.errors import DataError, counted, listing, require_option, warn
 from mortkit.graduation import penalised
 from mortkit.graduation.cells import Cells, read_cells
-from mortkit.graduation.penalised import CRITERIA, Basis, Solution
-from mortkit.graduation.result import Graduation
+from mortkit.graduation.penalised import CRITERIA, Basis
+from mortkit.graduation.smooth_fit import Smooth
 
 MOST_AGES = 500
 
@@ -28,7 +27,7 @@ def whittaker_henderson(
     weights: str | None = None,
     level: float = 0.95,
     **names: Any,
-) -> "Smooth":
+) -> Smooth:
     """Graduate by trading fit against the roughness of the rates themselves (lesson 05).
 
         "poisson"          minimise  deviance + h·Σ (Δ^z ln μ)²
@@ -78,7 +77,7 @@ def p_spline(
     degree: int = 3,
     level: float = 0.95,
     **names: Any,
-) -> "Smooth":
+) -> Smooth:
     """Graduate ln μ as a sum of B-splines, with a penalty on their coefficients (lesson 05).
 
         ln μ(x) = Σ θ_k B_k(x),        minimise  deviance + h·Σ (Δ^z θ)²
@@ -134,7 +133,7 @@ def smooth(
     smoothing: float | str,
     level: float = 0.95,
     weights: Floats | None = None,
-) -> "Smooth":
+) -> Smooth:
     """Smooth checked cells on a basis: by least squares on q if they are binomial."""
     tail_probability(level)
     if not isinstance(order, int | np.integer) or not 1 <= order < functions.shape[1]:
@@ -155,7 +154,7 @@ def smooth(
     def solve(h: float) -> Smooth:
         try:
             if cells.binomial:
-                solution = penalised.least_squares(basis, _crude_q(cells), weights, h)
+                solution = penalised.least_squares(basis, cells.crude_q, weights, h)
             else:
                 solution = penalised.poisson(basis, cells, h)
             _ = solution.spread
@@ -202,11 +201,7 @@ def smooth(
     return replace(fit, _scores=scores, notes=(*notes, *_problems(fit)))
 
 
-def _crude_q(cells: Cells) -> Floats:
-    return np.divide(cells.deaths, cells.exposure, out=np.zeros(len(cells.age)), where=cells.used)
-
-
-def _problems(fit: "Smooth") -> list[str]:
+def _problems(fit: Smooth) -> list[str]:
     if not fit.converged:
         return [warn("The fit did not converge. Use more smoothing, a lower order or fewer ages.")]
     if fit._adrift.any():
@@ -223,119 +218,3 @@ def _problems(fit: "Smooth") -> list[str]:
         )
         return [warn(message)]
     return []
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class Smooth(Graduation):
-    """A smoothed experience. Its band takes the smoothing as given.
-
-    For a Poisson fit the band is the Bayesian one, which allows for the bias of smoothing on
-    average over the ages. For least squares it shows sampling error alone.
-    """
-
-    _name: str
-    _cells: Cells
-    _solution: Solution
-    level: float = 0.95
-    _scores: pd.Series | None = None
-    notes: tuple[str, ...] = ()
-
-    @property
-    def name(self) -> str:
-        return self._name
-
-    @property
-    def smoothing(self) -> float:
-        """The h that was given or chosen."""
-        return self._solution.smoothing
-
-    @property
-    def scores(self) -> pd.Series | None:
-        """The criterion at each smoothing tried; None if the smoothing was given."""
-        return None if self._scores is None else self._scores.copy()
-
-    @property
-    def converged(self) -> bool:
-        return self._solution.converged
-
-    @property
-    def edf(self) -> float:
-        return self._solution.edf
-
-    @property
-    def loglik(self) -> float:  # type: ignore[override]
-        return self._cells.loglik(self._force)
-
-    @property
-    def gcv(self) -> float:
-        """n·misfit/(n − edf)², where misfit is the deviance, or the weighted sum of squares."""
-        misfit, weights, n = self.deviance, self._solution.weights, self.n
-        if self._cells.binomial:
-            misfit = float(weights @ (_crude_q(self._cells) - self._solution.curve) ** 2)
-            n = int(np.count_nonzero(weights))
-        return n * misfit / max(n - self.edf, 1e-9) ** 2
-
-    @property
-    def title(self) -> str:
-        how = "least squares on q" if self._cells.binomial else "penalised Poisson likelihood"
-        return f"{self.name}, ages {self._cells.age[0]} to {self._cells.age[-1]}, by {how}"
-
-    @property
-    def table(self) -> pd.DataFrame:
-        table = super().table
-        return table.assign(q=self._solution.curve) if self._cells.binomial else table
-
-    def summary(self) -> pd.DataFrame:
-        chosen_by = "user" if self._scores is None else str(self._scores.name).upper()
-        measures = {name: getattr(self, name) for name in ("edf", "deviance", "aic", "bic", "gcv")}
-        return pd.DataFrame([{"smoothing": self.smoothing, "chosen_by": chosen_by, **measures}])
-
-    def yearly_rates(self) -> pd.DataFrame:
-        """q at whole ages, with ln μ taken as straight between the middles of the cells."""
-        from scipy.interpolate import make_interp_spline
-
-        cells = self._cells
-        if not (self._force > 0).all():
-            raise DataError('Some graduated q is not between 0 and 1. Use method="poisson".')
-        ages = np.arange(self.first_age, np.floor(cells.high[-1]))
-        force = np.exp(make_interp_spline(cells.middle, np.log(self._force), k=1)(ages + 0.5))
-        rates = pd.DataFrame({"age": ages, "q": -np.expm1(-force)})
-        rates.attrs["name"] = self.name
-        return rates
-
-    @cached_property
-    def _force(self) -> Floats:
-        curve = self._solution.curve
-        return _force_of(curve) if self._cells.binomial else penalised.force_from_log(curve)
-
-    @property
-    def _adrift(self) -> Flags:
-        """The ages with exposure at which ln μ has a standard error over 2, a factor of 7."""
-        variance = np.diag(self._solution.spread)
-        return self._cells.used & ~((variance >= 0) & (variance < 4)) & (not self._cells.binomial)
-
-    def _sampling_sd(self) -> Floats:
-        q = np.clip(self._solution.curve, 0, 1)
-        return np.sqrt(q * (1 - q) / np.where(self._cells.used, self._cells.exposure, np.inf))
-
-    def _band(self) -> tuple[Floats, Floats]:
-        solution, z = self._solution, normal_quantile(self.level)
-        if not self._cells.binomial:
-            margin = np.minimum(z * np.sqrt(np.abs(np.diag(solution.spread))), 50)
-            margin[self._adrift] = np.nan
-            return self._force * np.exp(-margin), self._force * np.exp(margin)
-        margin = z * np.linalg.norm(
-            solution.spread * solution.weights * self._sampling_sd(), axis=1
-        )
-        return _force_of(np.maximum(solution.curve - margin, 0)), _force_of(solution.curve + margin)
-
-    def _hat(self) -> Floats:
-        used, solution = self._cells.used, self._solution
-        hat = (solution.spread * solution.weights)[np.ix_(used, used)]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            sd = (self._sampling_sd() if self._cells.binomial else solution.weights**-0.5)[used]
-            return np.nan_to_num(hat * sd / sd[:, None])
-
-
-def _force_of(q: Floats) -> Floats:
-    return -np.log1p(-np.where((q >= 0) & (q < 1), q, np.nan))

@@ -11,7 +11,8 @@ import pandas as pd
 from mortkit.core.arrays import Floats
 from mortkit.core.laws import Rates, YearlyLaw
 from mortkit.core.life_table import LifeTable
-from mortkit.graduation.fit_law import LawFit, fit_law
+from mortkit.graduation.fit_law import fit_law
+from mortkit.graduation.law_fit import LawFit
 from mortkit.io.standard_tables import standard_table
 
 

@@ -10,9 +10,10 @@ import pandas as pd
 
 from mortkit.core.confidence import normal_quantile
 from mortkit.core.design import require_separable
-from mortkit.core.errors import DataError, listing
+from mortkit.core.errors import DataError
 from mortkit.core.result import Result
 from mortkit.regression.records import Records, read_sample
+from mortkit.regression.result import place_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -107,8 +108,6 @@ class Aalen(Result):
         """One cumulative effect, or those of all the covariates."""
         from mortkit.regression.plots import plot_cumulative_effects
 
-        known = list(self._table.index.unique("parameter"))
-        if parameter is not None and parameter not in known:
-            raise ValueError(f"There is no parameter {parameter!r}. Use {listing(known, 20)}.")
-        chosen = known[1:] or known if parameter is None else [parameter]
+        known = tuple(self._table.index.unique("parameter"))
+        chosen = known[1:] or known if parameter is None else (known[place_of(parameter, known)],)
         return plot_cumulative_effects({name: self._table.loc[name] for name in chosen}, ax)

@@ -107,6 +107,7 @@ class EstimationRisk(Result):
 
     @property
     def simulations(self) -> int:
+        """How many sets of deaths were drawn."""
         return len(self._refitted.ratio)
 
     @property
@@ -129,6 +130,7 @@ class EstimationRisk(Result):
         return pd.concat(frames, keys=data.index, names=["group"])
 
     def summary(self) -> pd.DataFrame:
+        """The dispersion of q for each group and model, averaged over the ages."""
         return self.table.groupby("group", sort=False).mean()
 
     def plot(self, ax: "Axes | None" = None, *, group: Hashable = None) -> "Axes":

@@ -29,6 +29,14 @@ def plot_tables(table: pd.DataFrame, group: Hashable, ax: Axes | None) -> Axes:
     return _labelled(ax, group, "q, per 1,000")
 
 
+def plot_groups(rates: Mapping[Hashable, pd.Series], model: str, ax: Axes | None) -> Axes:
+    """A line for each group, on a plain scale, where a constant difference is a constant gap."""
+    ax = style.axes_or_new(ax)
+    for group, q in rates.items():
+        ax.plot(1000 * q, linewidth=2, label=style.literal(group))
+    return _labelled(ax, NAMES[model], "q, per 1,000")
+
+
 def plot_dispersion(table: pd.DataFrame, group: Hashable, ax: Axes | None) -> Axes:
     """Each model's dispersion against age."""
     ax = style.axes_or_new(ax)
@@ -38,9 +46,9 @@ def plot_dispersion(table: pd.DataFrame, group: Hashable, ax: Axes | None) -> Ax
     return _labelled(ax, group, "Dispersion of q (%)")
 
 
-def _labelled(ax: Axes, group: Hashable, quantity: str) -> Axes:
+def _labelled(ax: Axes, title: Hashable, quantity: str) -> Axes:
     ax.set(xlabel="Age", ylabel=quantity)
-    style.add_title(ax, str(group))
+    style.add_title(ax, str(title))
     style.add_legend(ax)
     return ax
 

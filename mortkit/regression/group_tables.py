@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 
 from mortkit.core import columns
 from mortkit.core.arrays import Floats
-from mortkit.core.errors import DataError, collect_warnings, counted, listing, require_option, warn
+from mortkit.core.errors import DataError, collect_warnings, counted, require_option, warn
 from mortkit.core.life_table import LifeTable
-from mortkit.core.result import Result, group_keys, group_label, group_prefix
+from mortkit.core.result import Result, group_label, group_prefix
 from mortkit.core.tabulate import life_table
-from mortkit.experience.ages import definition_of
-from mortkit.experience.pooling import read_rows
-from mortkit.io.standard_tables import standard_table
-from mortkit.regression.cox import CoxFit, cox
+from mortkit.regression.cox import cox
+from mortkit.regression.cox_fit import CoxFit
 from mortkit.regression.estimation_risk import EstimationRisk, simulate_fits
 from mortkit.regression.lin_ying import LinYingFit, lin_ying
+from mortkit.regression.read_portfolio import read_portfolio
 from mortkit.regression.three_models import (
     MODELS,
     ZERO_RATES,
@@ -83,57 +82,6 @@ def group_tables(
     return replace(tables, notes=(*notes, *tables._problems()))
 
 
-def read_portfolio(
-    experience: pd.DataFrame,
-    by: columns.By,
-    standard: LifeTable | str | int,
-    base: Hashable = None,
-    zero_rates: str = "smallest",
-    **names: Any,
-) -> tuple[Portfolio, list[str]]:
-    """An experience as checked arrays by group and age, and what the user should know."""
-    require_option("zero_rates", zero_rates, ZERO_RATES)
-    rows, notes = read_rows(experience, central=True, initial=True, **names)
-    codes, labels = columns.group_codes(experience, columns.names_in(by))
-    groups = group_keys(labels)
-    if len(groups) < 2:
-        raise DataError(f"by={by!r} gives only one group. Name a column that has two or more.")
-    if base is None:
-        base = groups[np.argmax(np.bincount(codes, rows["deaths"]))]
-    elif base not in groups:
-        raise ValueError(f"base={base!r} is not a group. Use one of {listing(groups, 20)}.")
-    order = sorted(range(len(groups)), key=lambda code: groups[code] != base)
-
-    totals = rows.groupby([codes, "age"])[["deaths", "central", "initial"]].sum()
-    wide = totals.unstack("age", fill_value=0.0).loc[order]
-    deaths, central, initial = (wide[name].to_numpy() for name in totals.columns)
-    spans = rows.groupby("age").agg({"low": "min", "high": "max"})
-    ages, groups = spans.index.to_numpy(), [groups[code] for code in order]
-    for group, died, years, lives in zip(groups, deaths, central, initial, strict=True):
-        if (impossible := (died > 0) & ((years == 0) | (died > lives))).any():
-            raise DataError(
-                f"{group_prefix(group)}There is too little exposure for the deaths at age "
-                f"{listing(ages[impossible])}. Select fewer ages, or pool them with width=5."
-            )
-    if (deaths[0] > 0).sum() < 3:
-        raise DataError(
-            f"The base group, {base!r}, has deaths at fewer than three ages, which is too few for "
-            "Brass's model. Use more data, or another base=."
-        )
-    shared = ((central > 0) & (central[0] > 0) & (deaths[0] > 0)).any(axis=1)
-    if not shared.all():
-        raise DataError(
-            f"Group {groups[np.argmin(shared)]!r} has no exposure at any age where the base group "
-            "has deaths, so they cannot be compared. Leave it out, or choose another base=."
-        )
-    table = standard if isinstance(standard, LifeTable) else standard_table(standard)
-    exact_age = np.maximum(spans.mean(axis=1).to_numpy() - 0.5, 0)
-    arrays = (ages, exact_age, deaths, central, initial * (central > 0))
-    definition = definition_of(experience, names.get("age_definition"), "age_definition")
-    labelling = {"width": names.get("width") or 1, "age_definition": definition}
-    return Portfolio(tuple(groups), *arrays, table, zero_rates, labelling), notes
-
-
 @dataclass(frozen=True, repr=False, eq=False)
 class GroupTables(Result):
     """Rates for each group under each model. `.simulate()` measures their estimation risk."""
@@ -144,6 +92,7 @@ class GroupTables(Result):
 
     @property
     def base(self) -> Hashable:
+        """The group that the others are tied to."""
         return self._portfolio.groups[0]
 
     @property
@@ -257,6 +206,15 @@ class GroupTables(Result):
         data = self._portfolio
         place = data.smallest if group is None else data.place(group)
         return plot_tables(self.table.loc[self._index[place]], self._index[place], ax)
+
+    def plot_groups(self, ax: "Axes | None" = None, *, model: str = "cox") -> "Axes":
+        """Every group's table under one model. Cox's fan out with age; Lin and Ying's do not."""
+        from mortkit.regression.group_plots import plot_groups
+
+        require_option("model", model, MODELS)
+        return plot_groups(
+            {group: self.table.loc[group, model] for group in self._index}, model, ax
+        )
 
     @property
     def _index(self) -> pd.Index:

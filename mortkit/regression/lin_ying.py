@@ -57,7 +57,7 @@ def lin_ying(
     if robust and sample.records.grouped:
         raise ValueError("The robust variance needs individual lives. Drop robust=.")
     if robust is None:
-        robust = not (sample.records.grouped or (sample.records.weight % 1 == 0).all())
+        robust = sample.records.fractional_weights
     return fit_lin_ying(sample, robust, level)
 
 

@@ -108,6 +108,20 @@ def plot_by_period(
     return ax
 
 
+def plot_walks(
+    time: Floats, observed: Floats, simulated: Floats, name: str, clock: str, ax: Axes | None
+) -> Axes:
+    """A running total of residuals, among some that chance alone would give."""
+    ax = style.axes_or_new(ax, height=3.4)
+    lines = ax.step(time, simulated.T, where="post", color=style.GREY, linewidth=0.6, alpha=0.5)
+    lines[0].set_label("simulated")
+    ax.step(time, observed, where="post", color=style.BLUE, linewidth=2, label="observed")
+    ax.set(xlabel=clock, ylabel="Running total, scaled")
+    style.add_title(ax, name)
+    style.add_legend(ax)
+    return ax
+
+
 def plot_cumulative_effects(tables: Mapping[str, pd.DataFrame], ax: Axes | None) -> Axes:
     """Aalen's estimates, whose slopes are the differences in the hazard."""
     ax = style.axes_or_new(ax)

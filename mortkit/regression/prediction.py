@@ -89,6 +89,7 @@ class Prediction(Result):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("profile")
 
     def plot(self, ax: "Axes | None" = None, *, band: bool = True) -> "Axes":
+        """Draw each profile's survival, with its interval unless `band` is false."""
         from mortkit.regression.plots import plot_prediction
 
         return plot_prediction(self._profiles, self.level if band else None, ax)

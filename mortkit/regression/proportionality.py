@@ -8,12 +8,12 @@ import pandas as pd
 
 from mortkit.core.arrays import Floats
 from mortkit.core.design import OVERALL
-from mortkit.core.errors import DataError, listing, require_option
+from mortkit.core.errors import DataError, require_option
 from mortkit.core.result import Result
 from mortkit.regression import residuals
 from mortkit.regression.partial_likelihood import PartialLikelihood, Point, inverse
 from mortkit.regression.records import Records, Sample
-from mortkit.regression.result import p_value
+from mortkit.regression.result import p_value, place_of
 from mortkit.survival.lives import Lives
 
 if TYPE_CHECKING:
@@ -103,6 +103,7 @@ class Proportionality(Result):
         return self.summary()
 
     def summary(self) -> pd.DataFrame:
+        """U′·(its variance)⁻¹·U for each term, with its df and p-value."""
         table = pd.DataFrame.from_dict(self._tests, orient="index", columns=["statistic", "df"])
         return table.assign(p_value=p_value(table["statistic"], table["df"])).rename_axis("term")
 
@@ -111,7 +112,7 @@ class Proportionality(Result):
 
         That is one Newton step from the fit, so it is rough where it is far from β.
         """
-        column, likelihood = self._column(parameter), self._likelihood
+        column, likelihood = place_of(parameter, self._names), self._likelihood
         records, line, beta = likelihood.records, likelihood.timeline, self._top.beta
         period = line.periods(likelihood.dying, periods)
         rows, gaps = residuals.schoenfeld(likelihood, beta)
@@ -133,14 +134,7 @@ class Proportionality(Result):
         """One coefficient against time, beside its constant estimate; by default the first."""
         from mortkit.regression.plots import plot_by_period
 
-        column = self._column(parameter)
+        column = place_of(parameter, self._names)
         constant = self._top.beta[column] / self._likelihood.scale[column]
         name = self._names[column]
         return plot_by_period(self.by_period(name), constant, name, self.clock, ax)
-
-    def _column(self, parameter: str | None) -> int:
-        if parameter is not None and parameter not in self._names:
-            raise ValueError(
-                f"There is no parameter {parameter!r}. Use {listing(self._names, 20)}."
-            )
-        return 0 if parameter is None else self._names.index(parameter)

@@ -53,6 +53,11 @@ class Records:
         """The deaths in each row, whatever their weight."""
         return self.deaths if self.grouped else (self.deaths > 0).astype(float)
 
+    @property
+    def fractional_weights(self) -> bool:
+        """Whether the weights cannot be counts of lives, and so call for the robust variance."""
+        return not (self.grouped or (self.weight % 1 == 0).all())
+
     def standardised(self) -> tuple[Floats, Floats, Floats]:
         """The covariates with mean 0 and variance 1, and the centre and scale that do that."""
         centre = self.x.mean(axis=0)

@@ -32,6 +32,7 @@ class Regression(Fit):
 
     @property
     def formula(self) -> str:
+        """The covariates, as they were given."""
         return self._sample.design.formula
 
     @property
@@ -219,3 +220,10 @@ def p_value(statistic: Any, df: Any) -> Any:
     from scipy.special import chdtrc
 
     return chdtrc(df, statistic)
+
+
+def place_of(parameter: str | None, names: tuple[str, ...]) -> int:
+    """Where a named coefficient stands; the first, if none is named."""
+    if parameter is not None and parameter not in names:
+        raise ValueError(f"There is no parameter {parameter!r}. Use {listing(names, 20)}.")
+    return 0 if parameter is None else names.index(parameter)

@@ -111,6 +111,7 @@ class Coefficients:
         return force + self.gap[..., group, None] if model == "lin-ying" else force
 
     def q(self, model: str, group: int, logits: Floats) -> Floats:
+        """1 − exp(−force), with a negative force taken as 0."""
         return -np.expm1(-np.maximum(self.force(model, group, logits), 0))
 
 

@@ -11,6 +11,9 @@ from scipy.stats import chi2
 
 import mortkit as mk
 from benchmarks.heligman_pollard import global_search
+from mortkit.experience.simulate import poisson_deaths
+from mortkit.graduation.cells import Cells
+from mortkit.graduation.fit_law import fit_cells
 from tests.reference import r_answers
 
 DENMARK = mk.datasets.load("M.dk").query("age <= 98")
@@ -124,12 +127,9 @@ def test_makeham_on_lives_matches_a_direct_search():
 
 
 def test_bands_cover_the_truth():
-    truth, rng = TRUTHS[2], np.random.default_rng(1)
-    exposures = pd.DataFrame({"age": range(30, 90), "exposure": 5000})
-    fits = (
-        mk.fit_law(mk.simulate_experience(exposures, truth, seed=rng), mk.Makeham)
-        for _ in range(300)
-    )
+    truth, ages, exposure = TRUTHS[2], np.arange(30, 90), np.full(60, 5000)
+    studies = poisson_deaths(np.tile(exposure * truth.hazard(ages + 0.5), 300), 1).reshape(300, -1)
+    fits = (fit_cells(Cells.of_single_ages(ages, d, exposure), mk.Makeham) for d in studies)
     bands = pd.concat([fit.at([40, 100]) for fit in fits])
     true = truth.hazard(bands.index)
     assert ((bands["lower"] < true) & (true < bands["upper"])).mean() == pytest.approx(
@@ -273,3 +273,18 @@ def test_a_parameter_kept_positive_by_its_default_says_so():
 def test_a_fits_own_table_is_not_taken_for_rates_at_whole_ages():
     with pytest.raises(mk.DataError, match="Pass a graduation itself"):
         mk.life_table(mk.fit_law(MEN.assign(age_definition="next"), mk.Gompertz).table)
+
+
+def test_a_guess_starts_a_law_that_has_no_defaults():
+    @dataclass
+    class Level(mk.Law):
+        rate: float
+
+        def hazard(self, age):
+            return self.rate + 0 * age
+
+    cells = pd.DataFrame({"age": [60, 61], "deaths": [3, 5], "exposure": [100, 60]})
+    assert mk.fit_law(cells, Level, guess={"rate": 0.2}).params["rate"] == pytest.approx(8 / 160)
+    for wrong in ({}, {"start": {"rate": 0.2}}):
+        with pytest.raises(TypeError, match="guess="):
+            mk.fit_law(cells, Level, **wrong)

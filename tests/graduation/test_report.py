@@ -129,3 +129,10 @@ def test_under_the_true_model_no_test_fails_too_often(method):
     assert rates["cumulative deviations"] > 0.05 - noise
     if method == "true rates":
         assert rates[["chi-square", "standardised deviations", "signs"]].min() > 0.05 - noise
+
+
+def test_only_a_failure_is_explained_in_the_summary():
+    men = mk.datasets.load("M.dk").query("sex == 'male' and year == 2012 and 50 <= age <= 98")
+    report = mk.fit_law(men, mk.Gompertz).tests()
+    assert 0 < len(report.failed) < 8
+    assert report.summary().query("failure_means != ''").index.tolist() == report.failed

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -7,6 +8,8 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose
 
 import mortkit as mk
+from mortkit.regression.lin_ying import fit_lin_ying
+from mortkit.regression.records import Sample, read_sample
 from tests.regression.samples import cells_and_lives, coarse_lives, seeds
 
 
@@ -49,8 +52,14 @@ def test_lin_ying_is_its_integrals(seed):
 def test_its_intervals_cover_the_truth():
     rng, truth = np.random.default_rng(1), [0.1, 0.05]
     with mk.collect_warnings():
-        tables = [mk.lin_ying(additive_lives(rng, 400), "x + y").summary() for _ in range(400)]
-    covered = np.mean([(t["lower"] < truth) & (t["upper"] > truth) for t in tables], axis=0)
+        # One reading of the formula serves all the studies, which are then fitted apart.
+        frames = [additive_lives(rng, 400).assign(study=study) for study in range(400)]
+        whole = read_sample(pd.concat(frames, ignore_index=True), "x + y", "study").records
+        studies = (whole[whole.stratum == study] for study in range(400))
+        samples = (Sample.unlabelled(replace(r, stratum=0 * r.stratum), "x", "y") for r in studies)
+        tables = [fit_lin_ying(sample).summary() for sample in samples]
+    limits = np.array([table[["lower", "upper"]].T for table in tables])
+    covered = np.mean((limits[:, 0] < truth) & (limits[:, 1] > truth), axis=0)
     assert_allclose(covered, 0.95, atol=3 * np.sqrt(0.95 * 0.05 / 400))
 
 

@@ -42,6 +42,12 @@ def thinned(values):
     return np.asarray(values)[np.unique((len(values) - 1) * np.arange(25) // 24)]
 
 
+@cache
+def chi_squares(fit):
+    return fit.tests()
+
+
+@cache
 def predicted(fit):
     return fit.survival({"stage": 3, "age": 60}).table
 
@@ -57,10 +63,10 @@ OURS = {
     "survival": lambda fit: predicted(fit)["survival"],
     "survival_se": lambda fit: predicted(fit)["se"],
     "survival_lower": lambda fit: predicted(fit)["lower"],
-    "by_term": lambda fit: fit.tests()["likelihood_ratio"].drop("overall"),
+    "by_term": lambda fit: chi_squares(fit)["likelihood_ratio"].drop("overall"),
 }
 for test in ("wald", "score", "likelihood_ratio"):
-    OURS[test] = lambda fit, test=test: fit.tests().loc["overall", test]
+    OURS[test] = lambda fit, test=test: chi_squares(fit).loc["overall", test]
 for g in ("km", "rank", "identity", "log"):
     OURS[g] = lambda fit, g=g: fit.proportionality(g).table["statistic"]
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given, settings
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit, logit
@@ -166,3 +167,11 @@ def test_thin_groups_are_reported():
 def test_a_fault_is_named(cells, options, message):
     with pytest.raises(ValueError, match=message):
         mk.group_tables(cells, "country", STANDARD, **options)
+
+
+@pytest.mark.parametrize(("model", "compare"), [("cox", np.divide), ("lin-ying", np.subtract)])
+def test_the_groups_are_drawn_at_a_constant_ratio_or_difference(model, compare):
+    ax = TABLES.plot_groups(Figure().add_subplot(), model=model)
+    base, mali, _ = (-np.log1p(-line.get_ydata() / 1000) for line in ax.lines)
+    fitted = np.exp(TABLES.cox.params) if model == "cox" else TABLES.lin_ying.params
+    assert_allclose(compare(mali, base), fitted["group[T.Mali]"], rtol=1e-6)

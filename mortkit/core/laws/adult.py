@@ -34,6 +34,7 @@ class Constant(Law):
         return self.rate * np.ones_like(floats(age))
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = rate·x."""
         return self.rate * floats(age)
 
     def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
@@ -68,6 +69,7 @@ class Gompertz(Law):
         return self.B * self.c ** floats(age)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = B·(c^x − 1)/ln c."""
         return self.B * integral_of_power(self.c, age)
 
     def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
@@ -78,6 +80,7 @@ class Gompertz(Law):
 
     @classmethod
     def starts(cls, rates: Rates) -> list[dict[str, float]]:
+        """A line through the logarithms of the crude rates."""
         intercept, slope = np.clip(rates.line(rates.age), -60, 4)
         return [{"B": math.exp(intercept), "c": math.exp(slope)}]
 
@@ -113,10 +116,12 @@ class Makeham(Law):
         return self.A + self.B * self.c ** floats(age)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = A·x + B·(c^x − 1)/ln c."""
         return self.A * floats(age) + self.B * integral_of_power(self.c, age)
 
     @classmethod
     def starts(cls, rates: Rates) -> list[dict[str, float]]:
+        """One start with hardly any A, and one where A is half of the youngest rates."""
         young = rates[rates.age <= np.quantile(rates.age, 0.2)].overall
         return [
             {"A": young / 100, **Gompertz.starts(rates)[0]},
@@ -148,6 +153,7 @@ class Weibull(Law):
             return self.shape / self.scale * (floats(age) / self.scale) ** (self.shape - 1)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = (x/scale)^shape."""
         return (floats(age) / self.scale) ** self.shape
 
     def age_at(self, cumulative_hazard: ArrayLike) -> Floats:
@@ -184,6 +190,7 @@ class Kannisto(Law):
         return Perks(0, self.B, self.c, self.B).hazard(age)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = ln((1 + B·c^x)/(1 + B))/ln c."""
         return Perks(0, self.B, self.c, self.B).cumulative_hazard(age)
 
     @classmethod
@@ -222,6 +229,7 @@ class Perks(Law):
         return (self.A + self.B * power) / (1 + self.D * power)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = A·x + (B − A·D)·ln((1 + D·c^x)/(1 + D))/(D·ln c)."""
         # μ = A + (B − AD)·c^x/(1 + D·c^x), whose last part integrates to a logarithm.
         growth, damping = math.log(self.c), self.D * math.log(self.c)
         integral = integral_of_power(self.c, age) / (1 + self.D)

@@ -43,9 +43,11 @@ class Mixture(Law):
         return np.exp(logs - np.logaddexp.reduce(logs))
 
     def hazard(self, age: ArrayLike) -> Floats:
+        """Σ π·S·μ / Σ π·S."""
         return np.sum(self.shares_at(age) * [law.hazard(age) for law in self.laws], axis=0)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H grows by −ln Σ π·S from `start`."""
         before = [law.cumulative_hazard(np.minimum(floats(age), self.start)) for law in self.laws]
         return np.tensordot(self.shares, before, 1) - np.logaddexp.reduce(self._log_alive(age))
 
@@ -82,9 +84,11 @@ class GammaFrailty(Law):
         return 1 / (1 + self.variance * _since(self.law, self.start, age))
 
     def hazard(self, age: ArrayLike) -> Floats:
+        """μ/(1 + vH)."""
         return self.law.hazard(age) * self.mean_frailty(age)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """It grows by ln(1 + vH)/v from `start`."""
         own, v = _since(self.law, self.start, age), self.variance
         before = self.law.cumulative_hazard(np.minimum(floats(age), self.start))
         return before + (np.log1p(v * own) / v if v else own)

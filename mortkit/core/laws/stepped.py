@@ -23,6 +23,7 @@ class Stepped(Law):
 
     @property
     def rates(self) -> Floats:
+        """The force in each band, youngest first."""
         return floats(list(vars(self).values()))
 
     def breaks(self, low: float, high: float) -> Floats:

@@ -45,6 +45,7 @@ class Siler(Law):
         return self.a * np.exp(-self.b * floats(age)) + self.A + self.B * self.c ** floats(age)
 
     def cumulative_hazard(self, age: ArrayLike) -> Floats:
+        """H(x) = a·(1 − exp(−b·x))/b + A·x + B·(c^x − 1)/ln c."""
         childhood = self.a * integral_of_power(math.exp(-self.b), age)
         return childhood + self.A * floats(age) + self.B * integral_of_power(self.c, age)
 
@@ -112,6 +113,7 @@ class HeligmanPollard(YearlyLaw):
         return self.A ** ((x + self.B) ** self.C), self.D * hump, self.G * self.H**x
 
     def yearly_force(self, whole_age: Floats) -> Floats:
+        """−ln(1 − q), which is ln(1 + the odds)."""
         childhood, hump, ageing = self.terms(whole_age)
         return np.log1p(childhood + hump + ageing)
 

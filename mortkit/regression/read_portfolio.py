@@ -1,0 +1,70 @@
+"""Checking an experience whose groups are each to have a table."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mortkit.core import columns
+from mortkit.core.errors import DataError, listing, require_option
+from mortkit.core.life_table import LifeTable
+from mortkit.core.result import group_keys, group_prefix
+from mortkit.experience.ages import definition_of
+from mortkit.experience.pooling import read_rows
+from mortkit.io.standard_tables import standard_table
+from mortkit.regression.three_models import (
+    ZERO_RATES,
+    Portfolio,
+)
+
+
+def read_portfolio(
+    experience: pd.DataFrame,
+    by: columns.By,
+    standard: LifeTable | str | int,
+    base: Hashable = None,
+    zero_rates: str = "smallest",
+    **names: Any,
+) -> tuple[Portfolio, list[str]]:
+    """An experience as checked arrays by group and age, and what the user should know."""
+    require_option("zero_rates", zero_rates, ZERO_RATES)
+    rows, notes = read_rows(experience, central=True, initial=True, **names)
+    codes, labels = columns.group_codes(experience, columns.names_in(by))
+    groups = group_keys(labels)
+    if len(groups) < 2:
+        raise DataError(f"by={by!r} gives only one group. Name a column that has two or more.")
+    if base is None:
+        base = groups[np.argmax(np.bincount(codes, rows["deaths"]))]
+    elif base not in groups:
+        raise ValueError(f"base={base!r} is not a group. Use one of {listing(groups, 20)}.")
+    order = sorted(range(len(groups)), key=lambda code: groups[code] != base)
+
+    totals = rows.groupby([codes, "age"])[["deaths", "central", "initial"]].sum()
+    wide = totals.unstack("age", fill_value=0.0).loc[order]
+    deaths, central, initial = (wide[name].to_numpy() for name in totals.columns)
+    spans = rows.groupby("age").agg({"low": "min", "high": "max"})
+    ages, groups = spans.index.to_numpy(), [groups[code] for code in order]
+    for group, died, years, lives in zip(groups, deaths, central, initial, strict=True):
+        if (impossible := (died > 0) & ((years == 0) | (died > lives))).any():
+            raise DataError(
+                f"{group_prefix(group)}There is too little exposure for the deaths at age "
+                f"{listing(ages[impossible])}. Select fewer ages, or pool them with width=5."
+            )
+    if (deaths[0] > 0).sum() < 3:
+        raise DataError(
+            f"The base group, {base!r}, has deaths at fewer than three ages, which is too few for "
+            "Brass's model. Use more data, or another base=."
+        )
+    shared = ((central > 0) & (central[0] > 0) & (deaths[0] > 0)).any(axis=1)
+    if not shared.all():
+        raise DataError(
+            f"Group {groups[np.argmin(shared)]!r} has no exposure at any age where the base group "
+            "has deaths, so they cannot be compared. Leave it out, or choose another base=."
+        )
+    table = standard if isinstance(standard, LifeTable) else standard_table(standard)
+    exact_age = np.maximum(spans.mean(axis=1).to_numpy() - 0.5, 0)
+    arrays = (ages, exact_age, deaths, central, initial * (central > 0))
+    definition = definition_of(experience, names.get("age_definition"), "age_definition")
+    labelling = {"width": names.get("width") or 1, "age_definition": definition}
+    return Portfolio(tuple(groups), *arrays, table, zero_rates, labelling), notes
