@@ -76,7 +76,7 @@ def book_size(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         return _scenarios(surface, first, seed)
 
     def backdrop(figure: Figure) -> Panels:
-        costs, spread = _cost_panels(figure, 25, "systematic", "total")
+        costs, spread = _cost_panels(figure, 30, "systematic", "total")
         spread.set_xticks(range(1, 7), ["10", "100", "1,000", "10,000", "", "1,000,000"])
         spread.set(xlim=(0.9, 6.1), ylim=(0, 14), xlabel="Pensioners", ylabel="sd of the cost, %")
         return costs, spread
@@ -85,7 +85,7 @@ def book_size(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         n = SIZES[lives]
         book = _pensions(n, futures(first, seed), seed)
         for costs, look in [(book._expected, BLUE), (book._costs, RED)]:
-            _outline(axes[0], costs / book.best_estimate - 1, 25, look)
+            _outline(axes[0], costs / book.best_estimate - 1, 30, look)
         risk = book.summary() / book.best_estimate
         shared, luck, total = 100 * risk["sd"]
         axes[1].plot([1, 6], [shared, shared], **BLUE)

@@ -159,7 +159,10 @@ def moving_window(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         axes[0].plot(years, rates[70 - youngest], **FITTED)
         falls = 1 - rates[:, 1] / rates[:, 0]
         axes[1].plot(np.arange(youngest, oldest + 1), 100 * falls, **FITTED)
-        words = f"At 70, mortality is to fall by {falls[70 - youngest]:.1%} a year."
+        fall = falls[70 - youngest]
+        words = (
+            f"At 70, mortality is to {'rise' if fall < 0 else 'fall'} by {abs(fall):.1%} a year."
+        )
         if last == end:
             return words
         at = end - last - 1
@@ -215,10 +218,12 @@ def league_table(data: pd.DataFrame | None = None, **names: Any) -> Explorer:
         colors = [style.ORANGE if name == errors.idxmin() else style.BLUE for name in models]
         for ax, score in zip(axes, ("error", "coverage"), strict=True):
             ax.hlines(range(len(models)), 0, 100 * scores[score].to_numpy(), colors, linewidth=16)
+        final = min(last + years, end)
+        tested = final if final == last + 1 else f"{last + 1} to {final}"
         return (
-            f"On {last + 1} to {min(last + years, end)}, the least error is {errors.idxmin()}, "
+            f"On {tested}, the least error is {errors.idxmin()}, "
             f"with {errors.min():.1%}, and the most {errors.idxmax()}, with {errors.max():.1%}. "
-            f"Their bias runs from {scores['bias'].min():+.1%} to {scores['bias'].max():+.1%}."
+            f"Their bias runs from {scores['bias'].min():+z.1%} to {scores['bias'].max():+z.1%}."
         )
 
     controls = [
