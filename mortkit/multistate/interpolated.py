@@ -39,8 +39,8 @@ class Interpolated:
     count: Floats
 
     def impossible(self, point: Floats) -> Flags:
-        """Which of the original stretches have no chance."""
-        return self.at_nodes.impossible(point).reshape(-1, NODES).all(axis=1)[self.group]
+        """Which of the original stretches have no chance, which no covariate can change."""
+        return self.at_nodes.impossible(point)[self.group * NODES + NODES // 2]
 
     def __call__(self, point: Floats) -> Slope:
         chances = self.at_nodes.chances(point)[self.at_nodes.which]
