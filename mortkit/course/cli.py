@@ -50,6 +50,9 @@ def _parser() -> argparse.ArgumentParser:
 
     init = command("init", "lay out the course in a folder, keeping any file that you changed")
     init.add_argument("folder", type=Path)
+    about = "whether to add the solutions; by default, as last time"
+    init.add_argument("--solutions", action=argparse.BooleanOptionalAction, help=about)
+    init.add_argument("--no-warm", action="store_true", help="leave compiling until it is needed")
     lab = command("lab", "lay out the course and open it; further options go to JupyterLab")
     about = f"by default this folder if it is a course, or else {DEFAULT_FOLDER}"
     lab.add_argument("folder", type=Path, nargs="?", help=about)
@@ -74,7 +77,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(options: argparse.Namespace, for_jupyter: list[str]) -> None:
     if options.command == "init":
-        _set_up(options.folder.expanduser())
+        _set_up(options.folder.expanduser(), options.solutions, not options.no_warm)
         print(f'Open it with: mortkit lab "{options.folder}"')
     elif options.command == "lab":
         course = options.folder or (Path() if folder.is_course(Path()) else DEFAULT_FOLDER)
@@ -111,7 +114,7 @@ def _set_coursework(options: argparse.Namespace) -> None:
     for name in coursework.write_course(_this_course(), target, options.lessons, seed):
         print(f"Hand out {target / 'release' / name / name}.ipynb")
     print(f"Put each student's work in {target / 'submitted'}, as ID/ASSIGNMENT/ASSIGNMENT.ipynb.")
-    print("Then, in the course's folder: nbgrader autograde ASSIGNMENT, and nbgrader export.")
+    print("Then, in the course's folder: nbgrader autograde ASSIGNMENT; mark the words; export.")
 
 
 def _build_book(options: argparse.Namespace) -> None:
@@ -123,8 +126,8 @@ def _build_book(options: argparse.Namespace) -> None:
     print(f"Open {(target / 'index.html').resolve().as_uri()}")
 
 
-def _set_up(course: Path) -> None:
-    report = folder.lay_out(course)
+def _set_up(course: Path, solutions: bool | None = None, compile_now: bool = True) -> None:
+    report = folder.lay_out(course, solutions=solutions)
     if report.added or report.updated:
         added, updated = counted(len(report.added), "file"), len(report.updated)
         print(f"The course is in {course}: {added} added, {updated} updated.")
@@ -134,4 +137,5 @@ def _set_up(course: Path) -> None:
         )
         print("For a fresh copy of one, rename yours and run this again.")
     sys.stdout.flush()
-    warm()
+    if compile_now:
+        warm()

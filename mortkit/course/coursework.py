@@ -21,11 +21,12 @@ c.ClearSolutions.code_stub = {"python": "# Your working goes here."}
 c.ClearSolutions.text_stub = "*Your answer goes here.*"
 c.Execute.timeout = 300  # seconds for a cell; some of them fit a model
 """
-_PREFACE = (
-    "This is coursework. The cell below each answer says whether it is filled in, and the marks "
-    "come after you hand in. Keep the names of the answers, and the name of this file. Before you "
-    "hand in, restart the kernel and run every cell."
+_CHECKS = (
+    "The cell below each answer says whether it is filled in, and the marks come after you hand "
+    "in. Keep the names of the answers."
 )
+_SIGN_IN = "First type your student id in the next cell, and run it. Your figures depend on it."
+_HAND_IN = "Keep the name of this file. Before you hand in, restart the kernel and run every cell."
 
 
 def write_course(
@@ -65,8 +66,10 @@ def assignment(solution: NotebookNode, seed: str | None) -> NotebookNode:
     exercises.student_copy(solution)  # which refuses a solution that would show through
     notebook = notebooks.unrun(solution)
     title, *rest = (c for c in notebook.cells if not exercises.is_key(c))
-    title.source = title.source.replace("# Solutions", "# Coursework", 1) + f"\n\n{_PREFACE}"
     varying = {} if seed is None else ranges_in(solution)
+    preface = {_SIGN_IN: varying, _CHECKS: any(map(notebooks.is_test, rest)), _HAND_IN: True}
+    title.source = title.source.replace("# Solutions", "# Coursework", 1)
+    title.source += f"\n\nThis is coursework. {' '.join(filter(preface.get, preface))}"
     cells = [title, *([_sign_in_cell(seed)] if varying and seed is not None else [])]
     for cell in rest:
         heading = exercises.HEADING.match(cell.source) if cell.cell_type == "markdown" else None

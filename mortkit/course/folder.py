@@ -27,8 +27,11 @@ def is_course(folder: Path) -> bool:
     return (folder / RECORD).is_file() or folder.resolve() == bundled_course()
 
 
-def lay_out(folder: Path, source: Path | None = None) -> Report:
-    """Copy the course into a folder. A file is replaced only if it is still as mortkit left it."""
+def lay_out(folder: Path, source: Path | None = None, solutions: bool | None = None) -> Report:
+    """Copy the course into a folder. A file is replaced only if it is still as mortkit left it.
+
+    Unless told, a folder that was laid out without its `solutions` stays so.
+    """
     source, report = source or bundled_course(), Report()
     if folder.resolve() == source.resolve():
         return report
@@ -36,7 +39,11 @@ def lay_out(folder: Path, source: Path | None = None) -> Report:
         raise CourseError(f"{folder} is a file. Name a folder, or one that does not exist yet.")
     recorded = _read_record(folder / RECORD)
     written = dict(recorded)
+    if solutions is None:
+        solutions = not recorded or any(name.startswith("solutions/") for name in recorded)
     for name in _course_files(source):
+        if name.startswith("solutions/") and not solutions:
+            continue
         content, target = (source / name).read_bytes(), folder / name
         present = _digest(target.read_bytes()) if target.is_file() else None
         if present != _digest(content):

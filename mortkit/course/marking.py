@@ -20,10 +20,11 @@ SOLUTIONS = "marking"  # the folder of an nbgrader course that holds them; it is
 
 def sign_in(student_id: str, seed: str = "") -> None:
     """Say whose figures the questions are to show. Marking goes by who handed the work in."""
-    typed, marked = Student(student_id or os.environ.get("JUPYTERHUB_USER", ""), seed), _author()
-    student = typed if marked is None else Student(marked, seed)
+    typed, author = Student(student_id, seed), _author()
+    # While marking on a hub, the user is the marker.
+    student = Student(author or typed.id or os.environ.get("JUPYTERHUB_USER", ""), seed)
     _signed_in[:] = [student if student.id else None]
-    if student != typed:
+    if typed.id and student != typed:
         print(f"This was handed in by {student.id!r}, but it has the id {typed.id!r}.")
     print(f"These are the figures of {student.id!r}." if student.id else _NO_ID)
 
@@ -42,6 +43,8 @@ def show_question(exercise: str, ranges: Ranges, question: str) -> None:
 
 def acknowledge(exercise: str, answer: Any) -> None:
     """Say whether an answer has been filled in, and nothing about whether it is right."""
+    if os.environ.get("NBGRADER_EXECUTION") == "autograde":
+        return
     parts = answer if isinstance(answer, list | tuple) else [answer]
     blank = sum(map(is_blank, parts))
     if callable(answer):
@@ -68,6 +71,8 @@ def mark(exercise: str, answer: Any, points: float, seed: str | None = None) -> 
     wrong = ", ".join(str(place) for place, is_right in enumerate(right, 1) if not is_right)
     verdict = "right" if all(right) else f"not right in part {wrong}" if any(right) else "not right"
     print(f"{exercise} is {verdict}.")
+    if key.cases is None and not all(right):
+        print(f"The answer is {key.answer}.")
     return round(float(points) * sum(right) / len(right), 2)
 
 

@@ -89,11 +89,14 @@ def test_personal_work_is_marked_on_the_figures_that_its_author_was_shown(tmp_pa
                 if month == left and "died" in row:
                     deaths, unlived = deaths + 1, unlived + born + 12 * 66 - left
     hers = f"deaths, central, initial = {deaths}, {central / 12}, {(central + unlived) / 12}"
-    hand_in(tmp_path, "ann", {"answer-03-1": hers}, signed_as="Ann")
+    hand_in(tmp_path, "ann", {"answer-03-1": hers})  # as on a hub, which knows who she is
     hand_in(tmp_path, "copier", {"answer-03-1": hers}, signed_as="Ann")
     found = marks(tmp_path)
     assert found["ann"] == POINTS["check-03-1"]
     assert found["copier"] <= POINTS["check-03-1"] / 2
+    for student, is_told in [("ann", False), ("copier", True)]:
+        marked = (tmp_path / "autograded" / student / NAME / f"{NAME}.ipynb").read_text("utf-8")
+        assert ("but it has the id" in marked) == is_told
 
 
 @pytest.mark.parametrize("seed", [None, ""])

@@ -73,3 +73,10 @@ def test_lab_passes_options_on_and_does_not_nest_a_course_in_a_course(tmp_path, 
 def test_an_option_of_the_users_replaces_ours(tmp_path):
     arguments = lab_arguments(tmp_path, ["--ip", "127.0.0.1"])
     assert [a for a in arguments if "ip" in a.partition("=")[0]] == ["--ip"]
+
+
+def test_a_folder_without_solutions_stays_so_until_they_are_asked_for(tmp_path, capsys):
+    for options, has_them in [(["--no-solutions"], False), ([], False), (["--solutions"], True)]:
+        assert cli.main(["init", str(tmp_path), "--no-warm", *options]) == 0
+        assert (tmp_path / "solutions").exists() == has_them
+    assert "Getting ready" not in capsys.readouterr().err
