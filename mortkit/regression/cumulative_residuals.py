@@ -56,7 +56,7 @@ class Walk:
     @cached_property
     def _inverse(self) -> Floats:
         """J⁻¹, where J = Σ s·s′ estimates the information."""
-        return np.linalg.pinv((self.steps * self.deaths) @ self.steps.T)
+        return np.linalg.pinv((self.steps * self.deaths) @ self.steps.T).astype(float)
 
     def _totals(self, multipliers: Floats) -> Floats:
         return np.cumsum(self.steps * multipliers, axis=1)[:, self.last]

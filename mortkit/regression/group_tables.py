@@ -252,7 +252,8 @@ class GroupTables(Result):
 
     def _problems(self) -> list[str]:
         data, notes = self._portfolio, []
-        if zeros := {group: n for group, n in self.brass["zero_rates"].items() if n}:
+        counts = (data.crude(data.deaths) == 0).sum(axis=1)
+        if zeros := {group: n for group, n in zip(self._index, counts, strict=True) if n}:
             where = ", ".join(f"{group} at {counted(n, 'age')}" for group, n in zeros.items())
             notes.append(
                 f"In Brass's regression a crude rate of 0 {ZERO_RATES[data.zero_rates]}: {where}."

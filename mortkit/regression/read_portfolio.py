@@ -40,11 +40,15 @@ def read_portfolio(
         raise ValueError(f"base={base!r} is not a group. Use one of {listing(groups, 20)}.")
     order = sorted(range(len(groups)), key=lambda code: groups[code] != base)
 
-    totals = rows.groupby([codes, "age"])[["deaths", "central", "initial"]].sum()
-    wide = totals.unstack("age", fill_value=0.0).loc[order]
-    deaths, central, initial = (wide[name].to_numpy() for name in totals.columns)
-    spans = rows.groupby("age").agg({"low": "min", "high": "max"})
-    ages, groups = spans.index.to_numpy(), [groups[code] for code in order]
+    ages, column = np.unique(rows["age"], return_inverse=True)
+    totals = np.zeros((3, len(groups), len(ages)))
+    for total, name in zip(totals, ("deaths", "central", "initial"), strict=True):
+        np.add.at(total, (codes, column), rows[name].to_numpy())
+    deaths, central, initial = totals[:, order]
+    low, high = np.full(len(ages), np.inf), np.zeros(len(ages))
+    np.minimum.at(low, column, rows["low"].to_numpy())
+    np.maximum.at(high, column, rows["high"].to_numpy())
+    groups = [groups[code] for code in order]
     for group, died, years, lives in zip(groups, deaths, central, initial, strict=True):
         if (impossible := (died > 0) & ((years == 0) | (died > lives))).any():
             raise DataError(
@@ -63,7 +67,7 @@ def read_portfolio(
             "has deaths, so they cannot be compared. Leave it out, or choose another base=."
         )
     table = standard if isinstance(standard, LifeTable) else standard_table(standard)
-    exact_age = np.maximum(spans.mean(axis=1).to_numpy() - 0.5, 0)
+    exact_age = np.maximum((low + high) / 2 - 0.5, 0)
     arrays = (ages, exact_age, deaths, central, initial * (central > 0))
     definition = definition_of(experience, names.get("age_definition"), "age_definition")
     labelling = {"width": names.get("width") or 1, "age_definition": definition}
