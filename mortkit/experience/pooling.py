@@ -83,6 +83,16 @@ def read_rows(
     return pd.DataFrame(rows), notes
 
 
+def read_by_age_and_year(
+    experience: pd.DataFrame, year: str = "year", **names: Any
+) -> tuple[pd.DataFrame, list[str]]:
+    """As `read_rows`, with each row's `year`, for a model that follows cohorts a year at a time."""
+    rows, notes = read_rows(experience, central=True, initial=False, width=1, **names)
+    if ((rows["low"] != rows["age"]) | (rows["high"] != rows["age"] + 1)).any():
+        raise DataError("This model needs single ages, last birthday. Use data that have them.")
+    return rows.assign(year=columns.whole_numbers(experience, year, "year")), notes
+
+
 def _bands_given(
     experience: pd.DataFrame, labels: np.ndarray, width: int | None
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:

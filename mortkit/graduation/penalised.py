@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core.arrays import Floats
+from mortkit.core.optimise import Point, newton
 from mortkit.graduation.cells import Cells
 
 CRITERIA = ("aic", "bic", "gcv")
@@ -81,25 +82,19 @@ def poisson(basis: Basis, cells: Cells, smoothing: float) -> Solution:
     """Minimise deviance + smoothing·roughness, where the curve is ln μ, by Newton's method."""
     deaths, exposure = cells.deaths * cells.used, cells.exposure * cells.used
 
-    def objective(b: Floats) -> float:
-        curve = basis.design @ b
-        with np.errstate(over="ignore", invalid="ignore"):
-            fit = exposure[cells.used] @ np.exp(curve[cells.used]) - deaths @ curve
-            return float(2 * fit + smoothing * basis.penalty @ b**2)
+    def at(b: Floats) -> Point:
+        curve, pull = basis.design @ b, smoothing * basis.penalty * b
+        expected = exposure * force_from_log(curve)
+        loglik = float(deaths @ curve - expected.sum() - pull @ b / 2)
+        score = basis.design.T @ (deaths - expected) - pull
+        return Point(b, loglik, score, basis.information(expected, smoothing))
 
     rough = np.log((deaths + 0.1) / (exposure + 0.1 / cells.rates.overall))
-    b = least_squares(basis, rough, (deaths + 0.1) * cells.used, smoothing).coefficients
-    for _ in range(100):
-        expected = exposure * force_from_log(basis.design @ b)
-        slope = basis.design.T @ (deaths - expected) - smoothing * basis.penalty * b
-        step = _solve(basis.information(expected, smoothing), slope)
-        if converged := abs(step @ slope) < 1e-15 * max(deaths.sum(), 100):
-            b = b + step
-            break
-        here = objective(b) + 1e-12 * abs(objective(b))
-        b = next((b + step / 2**k for k in range(40) if objective(b + step / 2**k) <= here), b)
-    expected = exposure * force_from_log(basis.design @ b)
-    return Solution(basis, smoothing, expected, b, bool(converged))
+    guess = least_squares(basis, rough, (deaths + 0.1) * cells.used, smoothing).coefficients
+    negligible = 1e-15 * max(deaths.sum(), 100)
+    top, converged = newton(at(guess), at, lambda p: _solve(p.information, p.score), negligible)
+    expected = exposure * force_from_log(basis.design @ top.beta)
+    return Solution(basis, smoothing, expected, top.beta, converged)
 
 
 def choose_smoothing(basis: Basis, weights: Floats, score: Callable[[float], float]) -> pd.Series:

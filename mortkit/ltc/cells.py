@@ -10,7 +10,7 @@ import pandas as pd
 from mortkit.core import columns
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import DataError, counted, warn
-from mortkit.experience.pooling import read_rows
+from mortkit.experience.pooling import read_by_age_and_year
 from mortkit.graduation.cells import Cells
 from mortkit.ltc.layout import END, START
 
@@ -35,10 +35,7 @@ class CohortCells:
         **names: Any,
     ) -> tuple["CohortCells", list[str]]:
         """The cells of an experience that lie inside the model, and notes on the rest."""
-        rows, notes = read_rows(experience, central=True, initial=False, **names)
-        if ((rows["low"] != rows["age"]) | (rows["high"] != rows["age"] + 1)).any():
-            raise DataError("The cohort models need single ages, last birthday.")
-        rows["year"] = columns.whole_numbers(experience, year, "year")
+        rows, notes = read_by_age_and_year(experience, year, **names)
         inside = rows["age"].between(START, END - 1) & (rows["year"] - rows["age"] >= first_cohort)
         if not inside.all():
             notes.append(

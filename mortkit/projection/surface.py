@@ -9,7 +9,7 @@ import pandas as pd
 from mortkit.core import columns
 from mortkit.core.arrays import Flags, Floats, Integers
 from mortkit.core.errors import DataError, counted, listing, warn
-from mortkit.experience.pooling import read_rows
+from mortkit.experience.pooling import read_by_age_and_year
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +91,8 @@ def read_surface(
         rates = columns.amounts(experience, m, "m")
         experience, names = experience.assign(_m=rates, _one=1), names | {"deaths": "_m"}
         names["exposure"] = "_one"
-    rows, notes = read_rows(experience, central=True, initial=False, width=1, **names)
-    if ((rows["low"] != rows["age"]) | (rows["high"] != rows["age"] + 1)).any():
-        raise DataError("Projections need single ages, last birthday.")
-    labels = {
-        "ages": rows["age"].to_numpy(),
-        "years": columns.whole_numbers(experience, year, "year"),
-    }
+    rows, notes = read_by_age_and_year(experience, year, **names)
+    labels = {"ages": rows["age"].to_numpy(), "years": rows["year"].to_numpy()}
     ages, years = (_consecutive(values, name) for name, values in labels.items())
     cell = (labels["ages"] - ages[0]) * len(years) + labels["years"] - years[0]
     given = (

@@ -11,9 +11,10 @@ from mortkit.core.arrays import Integers
 from mortkit.core.confidence import tail_probability
 from mortkit.core.design import require_separable
 from mortkit.core.errors import DataError, listing, require_option, warn
+from mortkit.core.optimise import Point
 from mortkit.regression import residuals
 from mortkit.regression.cox_fit import CoxFit
-from mortkit.regression.partial_likelihood import TIES, PartialLikelihood, Point, inverse
+from mortkit.regression.partial_likelihood import TIES, PartialLikelihood, inverse
 from mortkit.regression.records import Sample, is_experience, read_sample
 from mortkit.regression.result import optimum_of
 

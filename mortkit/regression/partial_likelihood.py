@@ -13,30 +13,17 @@ the variance of x under the same weights.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mortkit.core.arrays import Flags, Floats
+from mortkit.core.optimise import Point, newton
 from mortkit.regression.exact_ties import sum_over_sets
 from mortkit.regression.records import Records
 from mortkit.regression.timeline import Timeline
 
 TIES = ("efron", "breslow", "exact")
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """The log-likelihood and its derivatives at `beta`, for the standardised covariates."""
-
-    beta: Floats
-    loglik: float
-    score: Floats
-    information: Floats
-
-    @property
-    def finite(self) -> bool:
-        return bool(np.isfinite(self.loglik + self.score.sum() + self.information.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,23 +99,21 @@ class PartialLikelihood:
         return Steps(eta.max(), *hazards.T, *means.transpose(1, 0, 2))
 
     def climb(self, start: Point | None = None, free: Flags | None = None) -> Summit:
-        """Newton's method, halving any step that goes downhill. The surface is concave."""
+        """Newton's method, in the standardised covariates. The surface is concave."""
         point = start or self.origin
         free = np.ones(len(point.beta), dtype=bool) if free is None else free
         deaths = self.records.deaths
         negligible = 1e-9 * (1 if self.records.grouped else deaths[deaths > 0].mean())
-        step, converged = _newton_step(point, free), not free.any()
-        for _ in range(100):
-            if converged:
-                break
-            converged = bool(step @ point.score < negligible)  # so this step is the last
+
+        def share(point: Point, step: Floats) -> float:
             # A long first step could land where the surface is too flat to show the way back.
-            reach = max(5, np.abs(point.beta) @ self._range) / max(np.abs(step) @ self._range, 1e-9)
-            trials = (self.at(point.beta + min(reach, 1) * step / 2**i) for i in range(12))
-            floor = point.loglik - 1e-12 * abs(point.loglik) - negligible
-            if (higher := next((t for t in trials if t.finite and t.loglik > floor), None)) is None:
-                break
-            point, step = higher, _newton_step(higher, free)
+            reach = max(5, np.abs(point.beta) @ self._range)
+            return min(reach / max(np.abs(step) @ self._range, 1e-9), 1)
+
+        step_from, converged = partial(_newton_step, free=free), True
+        if free.any():
+            point, converged = newton(point, self.at, step_from, negligible, share)
+        step = step_from(point)
         # At a maximum the steps vanish. On an endless slope they keep their length.
         # The climb may also run out of digits on one, if it has put every death in order.
         endless = converged or self.ranked_pairs(step)[2] == 0

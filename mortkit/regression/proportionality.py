@@ -9,9 +9,10 @@ import pandas as pd
 from mortkit.core.arrays import Floats
 from mortkit.core.design import OVERALL
 from mortkit.core.errors import DataError, require_option
+from mortkit.core.optimise import Point
 from mortkit.core.result import Result
 from mortkit.regression import residuals
-from mortkit.regression.partial_likelihood import PartialLikelihood, Point, inverse
+from mortkit.regression.partial_likelihood import PartialLikelihood, inverse
 from mortkit.regression.records import Records, Sample
 from mortkit.regression.result import p_value, place_of
 from mortkit.survival.lives import Lives

@@ -8,9 +8,21 @@
 A `Fit` takes its estimates and their errors from an `Optimum`, however that was reached.
 """
 
+from mortkit.core.optimise.by_curvature import Point, newton
 from mortkit.core.optimise.by_information import score_within
 from mortkit.core.optimise.by_scores import ascend
 from mortkit.core.optimise.by_values import finish, search
 from mortkit.core.optimise.space import POSITIVE, Optimum, Slope, Space
 
-__all__ = ["POSITIVE", "Optimum", "Slope", "Space", "ascend", "finish", "score_within", "search"]
+__all__ = [
+    "POSITIVE",
+    "Optimum",
+    "Point",
+    "Slope",
+    "Space",
+    "ascend",
+    "finish",
+    "newton",
+    "score_within",
+    "search",
+]
