@@ -146,7 +146,12 @@ def census_gap(
         f"Three ways to fit a census of {'simulated lives' if data is None else 'your histories'}"
     )
     return Explorer(
-        f"{title}, with 95% intervals", [*controls, NewSample()], backdrop, draw, (9, 3.4)
+        f"{title}, with 95% intervals",
+        [*controls, NewSample()],
+        backdrop,
+        draw,
+        (9, 3.4),
+        slow=True,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -82,11 +83,16 @@ def partial_likelihood(
         style.add_key(figure, key | {"your β, and the slope there": _POINT})
         return shares, curve
 
-    def draw(axes: tuple[Axes, Axes], beta: float, life_b: str) -> str:
+    @cache
+    def fitted(life_b: str) -> tuple[np.ndarray, CoxFit, list[float]]:
         died = np.array([1, life_b == "dies", 0, 1, 0, 1], dtype=bool)
-        chances = _draw_shares(axes[0], np.exp(beta * smokes), smokes, died)
         fit = fit_cox(_sample(np.arange(1.0, 7), died, smokes, "smoker"), "efron")
-        axes[1].plot(grid, [fit.loglik_at(b) for b in grid], color=style.BLACK)
+        return died, fit, [fit.loglik_at(b) for b in grid]
+
+    def draw(axes: tuple[Axes, Axes], beta: float, life_b: str) -> str:
+        died, fit, curve = fitted(life_b)
+        chances = _draw_shares(axes[0], np.exp(beta * smokes), smokes, died)
+        axes[1].plot(grid, curve, color=style.BLACK)
         product = " × ".join(f"{chance:.3f}" for chance in chances)
         return f"L = {product} = {np.prod(chances):.4f}. {_draw_point(axes[1], fit, beta, 1)}"
 

@@ -79,8 +79,8 @@ class Forecast(Result):
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """The limits of m, each by age and year, from the predictor ± z·its sd.
 
-        For Lee-Carter with a random walk, that sd is |b|·σ·√h, h years ahead. With error in a
-        drift from n steps, it is |b|·σ·√(h + h²/n).
+        For Lee-Carter with a random walk, that sd is abs(b)·σ·√h, h years ahead. With error in a
+        drift from n steps, it is abs(b)·σ·√(h + h²/n).
         """
         margin = normal_quantile(level) * np.sqrt(self._variance)
         return to_m(self._eta - margin, self._link), to_m(self._eta + margin, self._link)

@@ -146,7 +146,7 @@ class CoxFit(Regression, Scored):
         """Lin, Wei and Ying's test that no coefficient changes with time, in any pattern.
 
         With s a death's Schoenfeld residual, and U(t) = Σ s over the deaths up to t, the statistic
-        is max |U(t)| / √(Σ s²). Its p-value comes from walks in which each s is multiplied by a
+        is max abs(U(t)) / √(Σ s²). Its p-value comes from walks in which each s is multiplied by a
         standard normal draw, and which are tied to end at 0 as U is.
 
         Examples
