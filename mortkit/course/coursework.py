@@ -11,6 +11,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell
 
 from mortkit.course import exercises, notebooks
+from mortkit.course.activation import activated
 from mortkit.course.marking import SOLUTIONS
 from mortkit.course.notebooks import CourseError
 from mortkit.course.personal import Ranges, reworded
@@ -167,6 +168,8 @@ def _marking_cell(cell: NotebookNode, seed: str | None) -> NotebookNode:
 
 def _release(target: Path, name: str) -> None:
     command = [sys.executable, "-m", "nbgrader", "generate_assignment", name, "--force"]
-    run = subprocess.run(command, cwd=target, capture_output=True, text=True, errors="replace")
+    run = subprocess.run(
+        command, cwd=target, env=activated(), capture_output=True, text=True, errors="replace"
+    )
     if run.returncode:
         raise CourseError(f"nbgrader could not release {name}:\n{run.stderr.strip()}")

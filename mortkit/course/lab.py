@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from mortkit.course.activation import activated
+
 FIRST_LESSON = "notebooks/00_start_here.ipynb"
 
 
@@ -25,14 +27,9 @@ def with_defaults(defaults: Mapping[tuple[str, ...], str], extra: Sequence[str])
     return [*ours, *extra]
 
 
-def prefer_this_kernel() -> None:
-    """This environment's kernel must win over any "python3" installed for the user."""
-    os.environ.setdefault("JUPYTER_PREFER_ENV_PATH", "1")
-
-
 def open_lab(folder: Path, extra: Sequence[str]) -> None:
     """Run JupyterLab until it is shut down."""
-    prefer_this_kernel()
+    os.environ.update(activated())
     from jupyterlab.labapp import LabApp
 
     server = LabApp.initialize_server(argv=lab_arguments(folder, extra))

@@ -1,6 +1,7 @@
 """A piece of coursework, the whole way through the real nbgrader."""
 
 import csv
+import os
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 
 from mortkit.core.files import bundled_course
 from mortkit.course import cli, coursework, exercises, extras, notebooks
+from mortkit.course.activation import activated
 
 NAME = "03_exposure"
 SOLUTION = notebooks.read(bundled_course() / "solutions" / f"{NAME}.ipynb")
@@ -16,7 +18,7 @@ SOLUTION = notebooks.read(bundled_course() / "solutions" / f"{NAME}.ipynb")
 
 def nbgrader(course, *arguments):
     command = [sys.executable, "-m", "nbgrader", *arguments]
-    run = subprocess.run(command, cwd=course, capture_output=True, text=True)
+    run = subprocess.run(command, cwd=course, env=activated(), capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
 
 
@@ -52,7 +54,8 @@ RIGHT = {
 }
 
 
-def test_right_partly_right_and_blank_work_get_their_marks(tmp_path):
+def test_right_partly_right_and_blank_work_get_their_marks(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", os.defpath)  # as in a shell where nothing is activated
     assert cli.main(["coursework", str(tmp_path), "3"]) == 0
     (only_file,) = (path for path in (tmp_path / "release").rglob("*") if path.is_file())
     assert not re.search("SOLUTION|HIDDEN|answer_key|figures\\(|mk.check", only_file.read_text())

@@ -8,7 +8,8 @@ from pathlib import Path
 from nbformat.v4 import new_code_cell, new_notebook
 
 from mortkit.course import notebooks
-from mortkit.course.lab import prefer_this_kernel, with_defaults
+from mortkit.course.activation import activated
+from mortkit.course.lab import with_defaults
 from mortkit.course.notebooks import CourseError
 
 _SOURCE = "from mortkit.explore.gallery import Gallery\n\nGallery().widget"
@@ -32,7 +33,7 @@ def demo_arguments(extra: Sequence[str]) -> list[str]:
 
 def open_demo(extra: Sequence[str]) -> None:
     """Run Voilà until it is shut down."""
-    prefer_this_kernel()
+    os.environ.update(activated())
     # Voilà looks for a template in voila/templates, under each folder of this path.
     path = [str(Path(__file__).parent), os.environ.get("JUPYTER_PATH", "")]
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, path))
