@@ -22,6 +22,7 @@ dependencies:
   - pillow>=10
   - scipy>=1.12
   - statsmodels>=0.14.2
+  - threadpoolctl>=3.1
   - tqdm>=4.66
   - xlrd>=2.0.1
   - pip

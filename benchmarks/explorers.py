@@ -17,6 +17,7 @@ from nbformat.v4 import new_code_cell, new_notebook
 
 import mortkit as mk
 from mortkit.course import notebooks
+from mortkit.explore.threads import one_thread
 from tests.course import browser
 
 WARM_UP, PRESSES = 4, 16
@@ -47,7 +48,8 @@ def with_interact(explorer: mk.explore.Explorer) -> None:
     }
 
     def show(**values: Any) -> None:
-        readout = explorer.draw(explorer.backdrop(plt.figure(figsize=explorer.size)), **values)
+        with one_thread():  # so that the fit costs both sides the same
+            readout = explorer.draw(explorer.backdrop(plt.figure(figsize=explorer.size)), **values)
         plt.show()
         print(readout)
 

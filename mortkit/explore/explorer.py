@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from mortkit.core.errors import collect_warnings, listing
 from mortkit.explore.canvas import Canvas
 from mortkit.explore.controls import Control, NewSample
+from mortkit.explore.threads import one_thread
 
 # JupyterLab calls back on a thread of its own, and matplotlib is not safe on two at once.
 _DRAWING = threading.RLock()
@@ -134,7 +135,7 @@ class Explorer:
 
     def _refit(self) -> None:
         try:
-            with collect_warnings() as notes:
+            with one_thread(), collect_warnings() as notes:
                 self.readout = self._canvas.paint(lambda axes: self.draw(axes, **self.values))
         except Exception as error:  # ipywidgets would swallow it, and leave a stale picture
             self.error, self.readout, self.notes = error, "", []

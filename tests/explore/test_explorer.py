@@ -5,6 +5,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from PIL import Image
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mortkit as mk
 from mortkit.core.errors import warn
@@ -35,6 +36,20 @@ def test_a_picture_depends_only_on_the_settings_and_the_axes_hold_still():
     assert explorer._canvas.axes.get_ylim() == (0, 5)
     assert explorer.set(height=1).png == first
     assert plt.get_fignums() == []
+
+
+def test_a_move_takes_one_thread_and_gives_the_others_back():
+    def threads(*_):
+        return str(
+            {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+        )
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        if before != "{2}":
+            pytest.skip("This BLAS does not let its threads be set.")
+        assert Explorer("", [], lambda figure: figure.add_subplot(), threads).readout == "{1}"
+        assert threads() == before
 
 
 def test_an_error_in_a_drag_is_shown_and_then_cleared():
