@@ -25,6 +25,7 @@ OVERFLOWING = """() => [...document.querySelectorAll(
     return box.bottom > innerHeight || box.right > innerWidth
         || it.scrollWidth > it.clientWidth + 1 || it.scrollHeight > it.clientHeight + 2;
 }).map(it => `${it.className}: ${it.innerText}`)"""
+TALLER = "least => document.querySelector('.mortkit-picture').offsetHeight > least"
 
 
 @pytest.fixture(scope="module")
@@ -63,8 +64,13 @@ def test_the_gallery_fills_the_screen_and_refits_with_no_code_and_no_network(dem
         def fits(least_picture=None):
             for width, height in [(1920, 1080), (1280, 720)]:
                 page.set_viewport_size({"width": width, "height": height})
+                gallery = page.locator(".mortkit-gallery")
+                expect(gallery).to_have_js_property("offsetHeight", height, timeout=PATIENCE)
+                expect(gallery).to_have_js_property("offsetWidth", width, timeout=PATIENCE)
                 with suppress(BrowserTimeout):  # the layout takes a few frames to settle
                     page.wait_for_function(f"({OVERFLOWING})().length == 0", timeout=20_000)
+                    if least_picture:
+                        page.wait_for_function(TALLER, arg=least_picture * height, timeout=20_000)
                 assert page.evaluate(OVERFLOWING) == []
                 if least_picture:
                     assert picture.bounding_box()["height"] > least_picture * height
