@@ -4,6 +4,7 @@ python -m benchmarks.cox
 """
 
 import tempfile
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from lifelines import CoxPHFitter
 import mortkit as mk
 from benchmarks.timing import r_has, r_numbers, seconds
 
-LIVES, RUNS = 100_000, 7
+LIVES, RUNS, ROUNDS = 100_000, 5, 9
 FORMULA = "sex + smoker + bmi + income + pressure"
 
 
@@ -40,28 +41,37 @@ def simulated_lives(size: int, late: bool) -> pd.DataFrame:
     return pd.DataFrame({**clock, "event": (life <= watched) * 1, **covariates})
 
 
-def time_coxph(lives: pd.DataFrame) -> list[float]:
-    """R's median seconds, not counting reading the file, and its coefficients."""
+def beside_coxph(lives: pd.DataFrame) -> Iterator[tuple[float, float]]:
+    """mortkit's seconds and R's, taken in turn, since a shared machine's speed drifts."""
+    fit = partial(mk.cox, lives, FORMULA)
     with tempfile.TemporaryDirectory() as folder:
         lives.to_csv(path := Path(folder, "lives.csv"), index=False)
-        return r_numbers(__file__, path, RUNS, "entry" in lives)
+        for _ in range(ROUNDS):
+            theirs, *coefficients = r_numbers(__file__, path, RUNS, "entry" in lives)
+            assert np.allclose(coefficients, fit().params, atol=1e-6)
+            yield seconds(fit, RUNS), theirs
+
+
+def beside_lifelines(lives: pd.DataFrame) -> tuple[float, float]:
+    peer, entry = CoxPHFitter(), "entry" if "entry" in lives else None
+    run = partial(peer.fit, lives, "exit", "event", entry_col=entry, formula=FORMULA)
+    theirs, params = seconds(run, 1 if entry else 3), mk.cox(lives, FORMULA).params
+    assert np.allclose(peer.params_[params.index], params, atol=1e-4)
+    return seconds(partial(mk.cox, lives, FORMULA)), theirs
 
 
 def compare_speed() -> None:
-    print("clock             peer       mortkit     peer  times faster")
+    print("clock             peer       mortkit     peer  times faster (least to most)")
     for clock, late in [("time since entry", False), ("age", True)]:
         lives = simulated_lives(LIVES, late)
-        params = mk.cox(lives, FORMULA).params
-        ours, peers = seconds(partial(mk.cox, lives, FORMULA)), {}
-        if r_has("survival"):
-            peers["coxph"], *coefficients = time_coxph(lives)
-            assert np.allclose(coefficients, params, atol=1e-6)
-        peer, entry = CoxPHFitter(), "entry" if late else None
-        run = partial(peer.fit, lives, "exit", "event", entry_col=entry, formula=FORMULA)
-        peers["lifelines"] = seconds(run, 1 if late else 3)
-        assert np.allclose(peer.params_[params.index], params, atol=1e-4)
-        for name, theirs in peers.items():
-            print(f"{clock:17} {name:10} {ours:6.3f}s {theirs:7.2f}s {theirs / ours:13.1f}")
+        rounds = {"coxph": list(beside_coxph(lives))} if r_has("survival") else {}
+        rounds["lifelines"] = [beside_lifelines(lives)]
+        for name, pairs in rounds.items():
+            ours, theirs = np.median(pairs, axis=0)
+            ratios = [peer / own for own, peer in pairs]
+            spread = f" ({min(ratios):.1f} to {max(ratios):.1f})" * (len(ratios) > 1)
+            print(f"{clock:17} {name:10} {ours:6.3f}s {theirs:7.2f}s", end=" ")
+            print(f"{np.median(ratios):13.1f}{spread}")
 
 
 def show_growth() -> None:

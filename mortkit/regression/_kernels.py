@@ -28,6 +28,16 @@ def sort_by(keys: Integers, size: int) -> tuple[Integers, Integers]:
     return order, begins
 
 
+@njit(inline="always")
+def _add_outer(total: Floats, weight: float, z: Floats, row: int) -> None:
+    """Add weight·zz′ to the lower triangle. Unsigned indices spare numba a test of each sign."""
+    at, one = np.uint64(row), np.uint64(1)
+    for a in range(np.uint64(z.shape[1])):
+        weighted = weight * z[at, a]
+        for b in range(a + one):
+            total[a, b] += weighted * z[at, b]
+
+
 @kernel
 def sweep(
     z: Floats,
@@ -35,8 +45,8 @@ def sweep(
     dead_risks: Floats,
     first: Integers,
     by_stop: Integers,
-    leaving_z: Floats,
-    leaving_risks: Floats,
+    late_z: Floats,
+    late_risks: Floats,
     by_first: Integers,
     deaths: Floats,
     steps: Floats,
@@ -46,9 +56,9 @@ def sweep(
 ) -> tuple[float, Floats, Floats]:
     """One pass back through the death times, keeping Σ risk·zz′ over the risk set up to date.
 
-    As z is (1, x), the lower triangle of that matrix holds S0, S1 and S2. The rows come twice, in
-    order of joining and of leaving, so that memory is read in sequence. At time k the dead go in
-    `steps[k]` equal steps: 1 for Breslow, their number for Efron.
+    As z is (1, x), the lower triangle of that matrix holds S0, S1 and S2. The rows are in order of
+    joining. Late entrants come again in order of leaving, so that memory is read in sequence.
+    At time k the dead go in `steps[k]` equal steps: 1 for Breslow, their number for Efron.
 
     Returns Σ d·ln S0, Σ d·mean and Σ d·variance, with each time multiplied by its `emphasis`.
     If `hazards` and `means` have rows, they are filled as `Steps` describes.
@@ -61,10 +71,8 @@ def sweep(
         if by_first[k + 1] == by_stop[k + 2]:  # all who have joined are leaving
             oldest, risk[0, 0], peak = by_stop[k + 2], 0.0, 1.0
         else:
-            for row in range(by_first[k + 1], by_first[k + 2]):
-                for a in range(size):
-                    for b in range(a + 1):
-                        risk[a, b] -= leaving_risks[row] * leaving_z[row, a] * leaving_z[row, b]
+            for row in range(by_first[k + 1] - by_first[1], by_first[k + 2] - by_first[1]):
+                _add_outer(risk, -late_risks[row], late_z, row)
         joining = by_stop[k + 2]
         if risk[0, 0] < LEAST_SHARE * peak:
             risk[:], peak, joining = 0.0, 0.0, oldest
@@ -72,26 +80,22 @@ def sweep(
         d, tied = deaths[k], steps[k] > 1
         for row in range(by_stop[k + 1], joining):
             if first[row] <= k:
-                for a in range(size):
-                    for b in range(a + 1):
-                        risk[a, b] += risks[row] * z[row, a] * z[row, b]
+                _add_outer(risk, risks[row], z, row)
         for row in range(by_stop[k + 1], by_stop[k + 2] if tied else 0):
             if dead_risks[row] > 0:
-                for a in range(size):
-                    for b in range(a + 1):
-                        dead[a, b] += dead_risks[row] * z[row, a] * z[row, b]
+                _add_outer(dead, dead_risks[row], z, row)
         peak = max(peak, risk[0, 0])
 
         # With f of the dead gone, the denominator is S0/u. These are averages over the steps.
         scale = 1 / risk[0, 0]
         log_u, u1, fu1, u2, fu2, ffu2 = 0.0, 1.0, 0.0, 1.0, 0.0, 0.0
         if tied:
-            u1, u2 = 0.0, 0.0
+            u1, u2, each = 0.0, 0.0, 1 / steps[k]
             for step in range(int(steps[k])):
-                f = step / steps[k]
+                f = step * each
                 u = 1 / (1 - f * dead[0, 0] * scale)
-                log_u += math.log(u) / steps[k]
-                share = u / steps[k]
+                log_u += math.log(u) * each
+                share = u * each
                 u1, fu1 = u1 + share, fu1 + f * share
                 u2, fu2, ffu2 = u2 + u * share, fu2 + f * u * share, ffu2 + f * f * u * share
 

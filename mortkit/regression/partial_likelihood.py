@@ -70,8 +70,11 @@ class PartialLikelihood:
         self._first = line.first[order]
         self._leaving, self._by_first = sort_by(self._first, len(line.time) + 1)
         self._weight, self._deaths = records.weight[order], records.deaths[order]
-        self._z = np.insert(self.x, 0, 1, axis=1).take(order, axis=0)
-        self._leaving_z = self._z.take(self._leaving, axis=0)
+        self._z = np.ones((len(order), 1 + len(self.scale)))
+        for j, column in enumerate(self.x.T, 1):
+            self._z[:, j] = column.take(order)
+        self._late = self._leaving[self._by_first[1] :]  # the rest are at risk from the first death
+        self._late_z = self._z.take(self._late, axis=0)
         self._weighted_deaths = line.at_exit(records.deaths)
         self._observed = records.deaths @ self.x
         self._range = np.ptp(self.x, axis=0)
@@ -153,7 +156,7 @@ class PartialLikelihood:
         ratio = np.exp(eta - top)
         risks = self._weight * ratio
         joining = (self._z, risks, self._deaths * ratio, self._first, self._by_stop)
-        leaving = (self._leaving_z, risks[self._leaving], self._by_first)
+        leaving = (self._late_z, risks[self._late], self._by_first)
         steps = self.dying if self.ties == "efron" else np.ones(len(self.dying))
         times = (self._weighted_deaths, steps, emphasis)
         total, expected, lower = sweep(*joining, *leaving, *times, hazards, means)

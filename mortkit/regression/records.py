@@ -56,7 +56,7 @@ class Records:
     @property
     def fractional_weights(self) -> bool:
         """Whether the weights cannot be counts of lives, and so call for the robust variance."""
-        return not (self.grouped or (self.weight % 1 == 0).all())
+        return not (self.grouped or (self.weight == np.floor(self.weight)).all())
 
     def standardised(self) -> tuple[Floats, Floats, Floats]:
         """The covariates with mean 0 and variance 1, and the centre and scale that do that."""
