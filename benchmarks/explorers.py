@@ -91,7 +91,7 @@ def main(names: list[str]) -> None:
     if browser.find_chromium() is None:
         print("Skipped: this needs Chromium on PATH, or MORTKIT_CHROMIUM set to a Chrome.")
         return
-    print("explorer          mortkit  interact  times faster")
+    print("explorer              mortkit  interact  times faster")
     with (
         tempfile.TemporaryDirectory() as scratch,
         browser.running_lab(Path(scratch, "course"), Path(scratch)) as lab,
@@ -100,9 +100,9 @@ def main(names: list[str]) -> None:
         for name in names or [name for name in mk.explore.__all__ if name.islower()]:
             ours, theirs = median_waits(lab, name)
             rows.append((ours, theirs, theirs / ours))
-            print(f"{name:16} {ours:5.0f} ms {theirs:6.0f} ms {theirs / ours:13.1f}", flush=True)
+            print(f"{name:20} {ours:5.0f} ms {theirs:6.0f} ms {theirs / ours:13.1f}", flush=True)
     ours, theirs, ratio = map(statistics.median, zip(*rows, strict=True))
-    print(f"{'median':16} {ours:5.0f} ms {theirs:6.0f} ms {ratio:13.1f}")
+    print(f"{'median':20} {ours:5.0f} ms {theirs:6.0f} ms {ratio:13.1f}")
 
 
 if __name__ == "__main__":
