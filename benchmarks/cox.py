@@ -42,7 +42,10 @@ def simulated_lives(size: int, late: bool) -> pd.DataFrame:
 
 
 def beside_coxph(lives: pd.DataFrame) -> Iterator[tuple[float, float]]:
-    """mortkit's seconds and R's, taken in turn, since a shared machine's speed drifts."""
+    """mortkit's seconds and R's, taken in turn, since a shared machine's speed drifts.
+
+    R's do not count reading the file.
+    """
     fit = partial(mk.cox, lives, FORMULA)
     with tempfile.TemporaryDirectory() as folder:
         lives.to_csv(path := Path(folder, "lives.csv"), index=False)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core import columns
-from mortkit.core.arrays import Integers
+from mortkit.core.arrays import Integers, all_whole
 from mortkit.core.confidence import tail_probability
 from mortkit.core.design import require_separable
 from mortkit.core.errors import DataError, listing, require_option, warn
@@ -90,7 +90,7 @@ def _for_exact_ties(sample: Sample, robust: bool) -> Sample:
     records = sample.records
     if robust or not (records.grouped or (records.weight == 1).all()):
         raise DataError('Exact ties take no weights and no robust variance. Use ties="efron".')
-    if (records.weight % 1 == 0).all():
+    if all_whole(records.weight):
         return sample
     whole = replace(records, weight=np.maximum(records.weight.round(), 1))
     note = "Exact ties need whole lives, so the initial exposures are rounded."

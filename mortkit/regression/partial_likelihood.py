@@ -71,7 +71,7 @@ class PartialLikelihood:
         self._leaving, self._by_first = sort_by(self._first, len(line.time) + 1)
         self._weight, self._deaths = records.weight[order], records.deaths[order]
         self._z = np.ones((len(order), 1 + len(self.scale)))
-        for j, column in enumerate(self.x.T, 1):
+        for j, column in enumerate(self.x.T, 1):  # x is stored by column, and z by row
             self._z[:, j] = column.take(order)
         self._late = self._leaving[self._by_first[1] :]  # the rest are at risk from the first death
         self._late_z = self._z.take(self._late, axis=0)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit.core import columns
-from mortkit.core.arrays import Flags, Floats, Integers
+from mortkit.core.arrays import Flags, Floats, Integers, all_whole
 from mortkit.core.design import Design, read_design
 from mortkit.core.errors import DataError, counted, warn
 from mortkit.core.result import group_keys
@@ -56,7 +56,7 @@ class Records:
     @property
     def fractional_weights(self) -> bool:
         """Whether the weights cannot be counts of lives, and so call for the robust variance."""
-        return not (self.grouped or (self.weight == np.floor(self.weight)).all())
+        return not (self.grouped or all_whole(self.weight))
 
     def standardised(self) -> tuple[Floats, Floats, Floats]:
         """The covariates with mean 0 and variance 1, and the centre and scale that do that."""

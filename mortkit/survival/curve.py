@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Floats, all_whole
 from mortkit.core.confidence import tail_probability
 from mortkit.core.errors import require_option
 from mortkit.core.result import Grouped, Result, group_label
@@ -122,7 +122,7 @@ class Curve(Result):
         return [np.append(*pair) for pair in zip(initial, self._estimate(), strict=True)]
 
     def _counts(self, totals: Floats) -> np.ndarray:
-        return totals.astype(np.int64) if (self._lives.weight % 1 == 0).all() else totals.copy()
+        return totals.astype(np.int64) if all_whole(self._lives.weight) else totals.copy()
 
     def _sizes(self) -> dict[str, float]:
         weight = self._lives.weight

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Floats, all_whole
 from mortkit.core.columns import By
 from mortkit.core.errors import DataError
 from mortkit.core.result import Result
@@ -47,7 +47,7 @@ def logrank(
     groups = list(data.groups.values())
     if len(groups) < 2:
         raise DataError(f"by={by!r} gives one group. Name a column with two values or more.")
-    if any((group.weight % 1 != 0).any() for group in groups):
+    if not all(all_whole(group.weight) for group in groups):
         raise DataError(
             f"Column {weights!r} is not whole numbers. The log-rank test needs weights that "
             "count lives; leave weights= out to test by lives."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mortkit.core.arrays import Floats
+from mortkit.core.arrays import Floats, all_whole
 from mortkit.core.confidence import normal_quantile
 from mortkit.core.errors import warn
 from mortkit.survival.lives import Lives
@@ -70,7 +70,7 @@ def robust_variance(lives: Lives, effect: Floats) -> Floats:
 
 def weight_notes(groups: list[Lives], robust: bool) -> tuple[str, ...]:
     """Warn when weights that cannot be counts of lives are about to be treated as counts."""
-    if robust or all((lives.weight % 1 == 0).all() for lives in groups):
+    if robust or all(all_whole(lives.weight) for lives in groups):
         return ()
     message = (
         "The weights are not whole numbers, but the standard errors treat them as counts of "
